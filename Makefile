@@ -1,0 +1,46 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# heyoka, the extra "fast", has wheels on PyPI for Linux only.
+FAST := $(if $(filter Linux,$(shell uname -s)),fast)
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+PINS := pyproject.toml constraints.txt
+
+.PHONY: reproduce test lint lab book refresh benchmarks
+
+reproduce: .venv/has-core
+	$(BIN)/malaria reproduce
+
+test: lint
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadscope --nbval --nbval-current-env
+
+lint: .venv/has-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+lab: .venv/has-core
+	$(BIN)/jupyter lab notebooks
+
+book: .venv/has-book
+	$(BIN)/python book/build.py build/book
+
+refresh: .venv/has-core
+	$(BIN)/python -m malaria_core.runner.refresh notebooks/*.ipynb
+
+benchmarks: .venv/has-test
+	for script in analysis controls sweep reproduce table; do \
+		$(BIN)/python benchmarks/time_$$script.py || exit 1; done
+
+.venv/has-core: $(PINS)
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(INSTALL) ".$(if $(FAST),[$(FAST)])"
+	touch $@
+
+.venv/has-book: .venv/has-core
+	$(INSTALL) ".[book]"
+	touch $@
+
+.venv/has-test: .venv/has-core
+	$(INSTALL) ".[book,cluster,sbml,test]"
+	touch $@

@@ -1,0 +1,1 @@
+"""Mathematics that holds for any compartmental model. It imports no plotting and no Jupyter."""

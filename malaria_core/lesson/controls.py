@@ -1,0 +1,167 @@
+"""Sliders that redraw a figure in place, with R0 and the long-run outcome beside it."""
+
+import html
+import io
+import shlex
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import ipywidgets as widgets
+import numpy as np
+from PIL import Image
+
+from ..analysis.long_run import long_run
+from ..analysis.threshold import r0
+from ..modelling import markup, names
+from ..modelling.errors import ModelError
+from ..modelling.model import Model
+from .drawing import as_png
+from .files import free_path, write_whole
+from .live_figure import LiveFigure
+from .look import Panel, describe_changes
+
+Draw = Callable[[Model], Sequence[Panel]]
+STATIC_NOTE = (
+    "Sliders appear here when the notebook is running. To start it: `make lab`, then Run All Cells."
+)
+
+
+def slider_for(
+    model: Model, name: str, *must_reach: float
+) -> widgets.FloatSlider | widgets.FloatLogSlider:
+    """On the file's range, or a factor of ten either way, widened to reach the given values."""
+    key = name if name in model.parameters else name.removesuffix("_0")
+    about, usual = model.descriptions[key], model.file_values[name]
+    low, high = about.range or ((usual / 10, usual * 10) if usual else (0.0, 1.0))
+    low, high = min(low, *must_reach), max(high, *must_reach)
+    settings = {
+        "value": model.values[name],
+        "description": f"{names.as_html(key)}{'(0)' * (key != name)} {html.escape(about.meaning)}",
+        "description_allow_html": True,
+        "tooltip": f"{name} {about.unit}".strip(),
+        "readout_format": ".4g",
+        "style": {"description_width": "290px"},
+        "layout": {"width": "620px", "max_width": "98%"},
+    }
+    if low > 0 and high >= 30 * low:
+        # The margin keeps rounding from clipping a value at the very end.
+        return widgets.FloatLogSlider(
+            min=np.log10(low) - 1e-12, max=np.log10(high) + 1e-12, step=0.01, **settings
+        )
+    return widgets.FloatSlider(
+        min=low, max=high, step=10 ** np.floor(np.log10((high - low) / 100)), **settings
+    )
+
+
+class Controls(widgets.VBox):
+    """`papers` are the models to reset to; with more than one, a switch chooses between them."""
+
+    def __init__(
+        self,
+        draw: Draw,
+        varied: Sequence[str],
+        papers: Mapping[str, Model],
+        changes: Mapping[str, float],
+        command: Sequence[str],
+        remark: Callable[[Model], str] | None = None,
+    ) -> None:
+        self._draw, self._papers, self._command, self._remark = draw, papers, command, remark
+        paper = next(iter(papers.values()))
+        self._changes = {name: value for name, value in changes.items() if name in paper.values}
+        self._live, self._panels, self._resetting = LiveFigure(), list[Panel](), False
+        start = paper.with_values(**self._changes)
+        self.sliders = {}
+        for name in (names.resolve(typed, paper.values, "parameter") for typed in varied):
+            self.sliders[name] = slider_for(start, name, start.values[name], paper.values[name])
+            self.sliders[name].observe(
+                lambda change, name=name: self._move(name, change.new), "value"
+            )
+        self.switch = widgets.ToggleButtons(options=list(papers))
+        self.switch.observe(lambda _: self.redraw(), "value")
+        self.reset = widgets.Button(description="Reset", tooltip="Back to the paper's values")
+        self.reset.on_click(self._reset)
+        self.save = widgets.Button(
+            description="Save figure", tooltip="Write a PNG file beside the notebook"
+        )
+        self.save.on_click(self._save)
+        # Fixed heights, so that the page does not jump when a message changes.
+        self.status = widgets.HTML(layout={"height": "4.6em", "overflow": "auto"})
+        self.command = widgets.HTML(layout={"height": "4.6em", "overflow": "auto"})
+        self.saved = widgets.HTML()
+        self.picture = widgets.Image(
+            format="png",
+            layout={"max_width": "100%", "object_fit": "contain", "object_position": "left top"},
+        )
+        super().__init__(
+            [
+                *[self.switch] * (len(papers) > 1),
+                *self.sliders.values(),
+                self.status,
+                self.picture,
+                widgets.HBox([self.reset, self.save, self.saved]),
+                self.command,
+            ]
+        )
+        self.redraw()
+
+    @property
+    def model(self) -> Model:
+        return self._papers[self.switch.value].with_values(**self._changes)
+
+    def _move(self, name: str, value: float) -> None:
+        if not self._resetting:
+            self._changes[name] = value
+            self.redraw()
+
+    def _reset(self, _: object) -> None:
+        self._changes, self._resetting = {}, True
+        for name, slider in self.sliders.items():
+            slider.value = self.model.values[name]
+        self._resetting = False
+        self._live.refit()
+        self.redraw()
+
+    def redraw(self) -> None:
+        # The browser sends a slider's next value only once the kernel is idle, so none queue up.
+        model = self.model
+        try:
+            outcome = self._remark(model) if self._remark else f"In the long run {long_run(model)}."
+            status = f"<b><i>R</i><sub>0</sub> = {markup.number(r0(model), 4)}</b>&ensp;{html.escape(outcome)}"
+            self._panels = list(self._draw(model))
+            self.picture.value = self._live.render(self._panels)
+            if not self.picture.width:
+                self.picture.width = Image.open(io.BytesIO(self.picture.value)).width
+        except ModelError as error:
+            status, self._panels = (
+                f"<b>No picture for these values.</b> {html.escape(str(error))}",
+                [],
+            )
+        self.picture.layout.visibility = "visible" if self._panels else "hidden"
+        self.save.disabled = not self._panels
+        self.status.value = f'<div style="line-height: 1.4">{status}</div>'
+        options = [
+            word for name, value in model.changes.items() for word in ("-p", name, f"{value:.10g}")
+        ]
+        command = shlex.join(["malaria", "run", *self._command, *options, "--out", "results"])
+        self.command.value = (
+            '<div style="line-height: 1.4">To keep these values, click and copy: '
+            f'<code style="user-select: all">{html.escape(command)}</code></div>'
+        )
+
+    def _save(self, _: object) -> None:
+        path = free_path(Path(f"{self.model.name}.png"))
+        try:
+            write_whole(
+                path, as_png(self._panels, describe_changes(self.model, self.model.changes))
+            )
+            self.saved.value = f"Saved as {html.escape(path.name)}"
+        except OSError as error:
+            self.saved.value = f"Could not write {html.escape(path.name)}: {error.strerror}"
+
+    def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
+        # What a viewer without a kernel shows, and what nbval compares.
+        return super()._repr_mimebundle_(**options) | {
+            "text/markdown": f"*{STATIC_NOTE}*",
+            "text/plain": STATIC_NOTE,
+        }

@@ -1,0 +1,63 @@
+"""Finds the values that a notebook was given, since papermill itself lets a misspelt name pass."""
+
+import ast
+from collections.abc import Mapping
+from typing import Any
+
+from ..modelling import names
+from ..modelling.errors import ModelError
+from ..modelling.expressions import read_value
+from ..modelling.model import Model
+
+INJECTED = "# Parameters"
+
+
+def assignments(source: str) -> dict[str, ast.expr]:
+    """The names that a cell assigns at its top level."""
+    try:
+        statements = ast.parse(source).body
+    except SyntaxError:
+        return {}
+    found = {}
+    for statement in statements:
+        match statement:
+            case ast.Assign(targets=[ast.Name(id=name)], value=value):
+                found[name] = value
+            case ast.AnnAssign(target=ast.Name(id=name), value=ast.expr() as value):
+                found[name] = value
+    return found
+
+
+def _is_injected(cell: str) -> bool:
+    return cell.partition("\n")[0].strip() == INJECTED
+
+
+def given_names(namespace: Mapping[str, Any]) -> list[str]:
+    """Names set by the last run of the parameters cell, and by papermill's cell just after it.
+
+    Older history is ignored, so a mistake that has been mended raises no alarm.
+    """
+    history = list(namespace.get("In", ()))
+    for index in reversed(range(len(history))):
+        cell = history[index]
+        if "output_dir" in cell and not _is_injected(cell):
+            declared = assignments(cell)
+            if "output_dir" in declared and (len(declared) > 1 or index == 1):
+                for later in history[index + 1 :]:
+                    if not _is_injected(later):
+                        break
+                    declared |= assignments(later)
+                return [name for name in declared if name in namespace]
+    return []
+
+
+def duration(name: str, value: object, _: Model) -> float:
+    """Checks a setting that is a span of time."""
+    if (span := read_value(name, value)) == 0:
+        raise ModelError(f"{name} = 0 leaves nothing to show. Give a positive time.")
+    return span
+
+
+def parameter_name(name: str, value: object, model: Model) -> str:
+    """Checks a setting that names one of the model's parameters, or is empty."""
+    return names.resolve(value, model.parameters, f"{name}:") if value else ""

@@ -1,0 +1,68 @@
+"""results.json. docs/results.md describes the format."""
+
+import json
+import math
+import platform
+from collections.abc import Iterable
+from importlib.metadata import version
+from typing import Any
+
+from ..analysis.equilibria import find_equilibria
+from ..analysis.long_run import long_run
+from ..analysis.sensitivity import sensitivity_indices
+from ..analysis.threshold import r0
+from ..modelling.model import Model
+
+FORMAT = 1
+RESULTS = "results.json"
+PACKAGES = ("malaria-core", "numpy", "scipy", "sympy", "python-flint", "matplotlib")
+
+
+def entry_name(model: Model) -> str:
+    return "versions_model" if model.name == "versions" else model.name
+
+
+def _entry(model: Model) -> dict[str, Any]:
+    equilibria = find_equilibria(model)
+    end = long_run(model, equilibria)
+    return {
+        "parameters": model.parameters,
+        "initial": model.initial,
+        "r0": r0(model),
+        "equilibria": [
+            {
+                "state": point.state,
+                "endemic": point.endemic,
+                "stable": point.stable,
+                "eigenvalues": [[value.real, value.imag] for value in point.eigenvalues.tolist()],
+            }
+            for point in equilibria
+        ],
+        "equilibria_complete": equilibria.complete,
+        "sensitivity": sensitivity_indices(model).to_dict(),
+        "long_run": {"outcome": end.outcome, "prevalence": end.prevalence},
+    }
+
+
+def _finite(value: Any) -> Any:
+    """JSON has neither NaN nor infinity."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def results_json(models: Iterable[Model]) -> bytes:
+    versions = {"format": FORMAT, "python": platform.python_version()} | {
+        p: version(p) for p in PACKAGES
+    }
+    document = {entry_name(model): _entry(model) for model in models} | {"versions": versions}
+    return (json.dumps(_finite(document), indent=1, allow_nan=False) + "\n").encode()
+
+
+def is_ours(data: bytes) -> bool:
+    try:
+        return "malaria-core" in json.loads(data)["versions"]
+    except (ValueError, KeyError, TypeError):
+        return False

@@ -1,0 +1,208 @@
+"""One run of a notebook: its checked parameters, its figures, and what it writes at the end."""
+
+import base64
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from IPython.display import display
+
+from ..analysis.equilibria import find_equilibria
+from ..analysis.long_run import long_run
+from ..analysis.threshold import r0
+from ..modelling import markup, names
+from ..modelling.errors import ModelError
+from ..modelling.model import Model
+from ..modelling.model_file import load_model
+from .claims import Claims
+from .controls import Controls, Draw
+from .drawing import as_png, numbers_behind
+from .files import as_csv, write_whole
+from .look import Panel, describe_changes
+from .panels import trajectory
+from .parameters import given_names
+from .results import RESULTS, entry_name, is_ours, results_json
+from .runs import course
+from .tables import Text
+
+NO_FIGURES = "MALARIA_NO_FIGURES"
+PREVIOUS = "results.previous.json"
+
+
+def _open_folder(value: object) -> Path | None:
+    """Sets earlier results aside, so that they cannot pass for this run's if it fails."""
+    if value is None:
+        return None
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, str | int | os.PathLike)
+        or not str(value).strip()
+    ):
+        raise ModelError(f"output_dir = {value!r} is not a folder's path.")
+    folder = Path(str(value)).expanduser().absolute()
+    if not next(place for place in (folder, *folder.parents) if place.exists()).is_dir():
+        raise ModelError(f"output_dir = {value!r} is a file, or inside one. Give a folder.")
+    if (folder / RESULTS).exists():
+        if not is_ours((folder / RESULTS).read_bytes()):
+            raise ModelError(
+                f"{folder / RESULTS} is not from these notebooks. Choose another output_dir."
+            )
+        (folder / RESULTS).replace(folder / PREVIOUS)
+    return folder
+
+
+class Run:
+    """Checks the values in a notebook's `globals()` and applies them to the named models.
+
+    `name` is the notebook's. Without `models`, the model is the one that its parameter `model`
+    names, or else the bundled one called `name`. `settings` maps each parameter that is no
+    model's to the function that checks it.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        namespace: Mapping[str, Any],
+        models: Sequence[str] | None = None,
+        *,
+        settings: Mapping[str, Callable[[str, object, Model], Any]] | None = None,
+    ) -> None:
+        self._folder = _open_folder(namespace.get("output_dir"))
+        self._files: dict[str, bytes] = {}
+        self._drawing = not os.environ.get(NO_FIGURES)
+        self._command, given, own = (
+            [name],
+            given_names(namespace),
+            ["output_dir", *(settings or ())],
+        )
+        if models is None and "model" in given:
+            models, own = [namespace["model"]], [*own, "model"]
+            self._command += ["-p", "model", str(namespace["model"])]
+        originals = [load_model(source) for source in ([name] if models is None else models)]
+        known = [*dict.fromkeys(key for model in originals for key in model.values), *own]
+        if not given:  # Outside IPython there is no history to read.
+            given = [key for key in known if key in namespace]
+        # Later names win, so that papermill's `ν_h` overrides the parameters cell's `nu_h`.
+        values = {names.resolve(typed, known, "parameter"): namespace[typed] for typed in given}
+        self.models = {
+            model.name: model.with_values(
+                **{k: v for k, v in values.items() if k in model.values and k not in own}
+            )
+            for model in originals
+        }
+        for model in self.models.values():
+            r0(model)  # Values that leave R0 undefined are refused now, before any work.
+        self.settings = {
+            key: check(key, namespace[key], self.model) for key, check in (settings or {}).items()
+        }
+        self._changes = {k: v for model in self.models.values() for k, v in model.changes.items()}
+
+    @property
+    def model(self) -> Model:
+        """The first model, with the given values."""
+        return next(iter(self.models.values()))
+
+    def _heading(self, panels: Sequence[Panel]) -> str:
+        """The given values that these panels do use; a figure may fix or vary one itself."""
+        shown = [model for panel in panels for model in panel.models]
+        used = {
+            name: value
+            for name, value in self._changes.items()
+            if any(
+                panel.models and all(m.values.get(name) == value for m in panel.models)
+                for panel in panels
+            )
+        }
+        return describe_changes(shown[0], used) if used else ""
+
+    def figure(
+        self,
+        panels: Panel | Sequence[Panel],
+        alt: str,
+        *,
+        number: int | None = None,
+        numbers: Sequence[int] = (),
+        name: str | None = None,
+    ) -> None:
+        """Shows panels as one picture, which `alt` describes for those who cannot see it.
+
+        It is saved as the paper's figure `number`, or panel by panel as `numbers`, or under `name`.
+        """
+        panels = [panels] if isinstance(panels, Panel) else list(panels)
+        if not self._drawing:
+            return
+        heading = self._heading(panels)
+        if numbers:
+            panels = [
+                replace(p, title=f"Figure {n}" + f": {p.title}" * bool(p.title))
+                for p, n in zip(panels, numbers, strict=True)
+            ]
+        if number is not None:
+            heading, name = f"Figure {number}\n{heading}".strip(), f"fig{number:02}"
+        picture = as_png(panels, heading)
+        if self._folder:
+            for panel, n in zip(panels, numbers, strict=False):
+                self._files[f"fig{n:02}.png"] = as_png([panel], self._heading([panel]))
+            if name:
+                self._files[f"{name}.png"] = picture
+        bundle = {
+            "image/png": base64.b64encode(picture).decode(),
+            "text/plain": f"{alt}\n{numbers_behind(panels)}".strip(),
+        }
+        display(bundle, metadata={"image/png": {"alt": alt}}, raw=True)
+
+    def controls(
+        self,
+        draw: Draw,
+        varied: Sequence[str],
+        *,
+        models: Model | Mapping[str, Model] | None = None,
+        remark: Callable[[Model], str] | None = None,
+    ) -> Controls | None:
+        """Sliders for the `varied` values, which redraw `draw(model)`, a list of panels.
+
+        Reset returns to `models`, by default the file's values; several labelled ones get a
+        switch. `remark` replaces the sentence on the long run.
+        """
+        if not self._drawing:
+            return None
+        papers = models or self.model.with_values(**self.model.file_values)
+        labelled = {"": papers} if isinstance(papers, Model) else papers
+        return Controls(draw, varied, labelled, self._changes, self._command, remark)
+
+    def report(self, until: float) -> None:
+        """Shows each model at the given values: R0, equilibria, long run and trajectory."""
+        for model in self.models.values():
+            equilibria = find_equilibria(model)
+            title = f"**{markup.escape(model.title)}.** " * (len(self.models) > 1)
+            changes = (
+                describe_changes(model, model.changes).replace("\n", " ") or "No value was changed"
+            )
+            outcome = f"In the long run {long_run(model, equilibria)}."
+            display(
+                Text(f"{title}{changes}. $R_0$ = {markup.number(r0(model), 7)}. {outcome}"),
+                equilibria,
+            )
+            path = course(model, until)
+            self._files[f"trajectory_{entry_name(model)}.csv"] = as_csv(
+                ["t", *path], path.itertuples()
+            )
+            alt = f"Every state over {until:g} {model.time_unit}, at the values of the parameters cell."
+            self.figure(
+                trajectory(model, until, log=True), alt, name=f"scenario_{entry_name(model)}"
+            )
+
+    def save(self, claims: Claims | None = None) -> None:
+        """With an output_dir, writes the figures, trajectories and claims, and last results.json."""
+        if self._folder is None:
+            return
+        files = self._files | ({"claims.csv": claims.to_csv()} if claims else {})
+        files[RESULTS] = results_json(self.models.values())
+        self._folder.mkdir(parents=True, exist_ok=True)
+        for name, data in files.items():
+            write_whole(self._folder / name, data)
+        previous = self._folder / PREVIOUS
+        if previous.exists() and is_ours(previous.read_bytes()):
+            previous.unlink()

@@ -1,0 +1,79 @@
+"""A model's expressions as fast functions of (states, parameters), built once per structure."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import sympy as sp
+
+from .model import Structure
+
+per_structure = lru_cache(maxsize=64)
+UNDEFINED = (ArithmeticError, ValueError, TypeError)
+
+
+@dataclass(frozen=True)
+class Compiled:
+    function: Callable[[Sequence[float], Sequence[float]], list[float]]
+    shape: tuple[int, ...]
+
+
+def compile_array(structure: Structure, array: Iterable[sp.Expr] | sp.Matrix) -> Compiled:
+    entries = list(array)
+    # Users' names never reach the generated source.
+    states = [sp.Symbol(f"s{i}") for i in range(len(structure.states))]
+    parameters = [sp.Symbol(f"p{i}") for i in range(len(structure.parameters))]
+    named = [structure.symbols[name] for name in (*structure.states, *structure.parameters)]
+    renaming = dict(zip(named, states + parameters, strict=True))
+    body = [entry.xreplace(renaming).xreplace({sp.zoo: sp.nan}) for entry in entries]
+    function = sp.lambdify([states, parameters], body, "math", cse=True, docstring_limit=0)
+    return Compiled(function, getattr(array, "shape", (len(entries),)))
+
+
+def at(compiled: Compiled, state: np.ndarray, parameters: Sequence[float]) -> np.ndarray:
+    """The array at one state, all NaN where any entry is undefined."""
+    try:
+        entries = compiled.function(state.tolist(), parameters)
+        return np.array(entries, dtype=float).reshape(compiled.shape)
+    except UNDEFINED:
+        return np.full(compiled.shape, np.nan)
+
+
+def derivatives(
+    structure: Structure, expressions: Iterable[sp.Expr], by: Sequence[str]
+) -> sp.Matrix:
+    def derivative(expression: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
+        result = expression.diff(symbol)
+        # SymPy writes the derivative of I^p as p I^p / I, which is undefined at I = 0.
+        has_power = any(not power.exp.is_number for power in result.atoms(sp.Pow))
+        return sp.powsimp(result, combine="exp", deep=True) if has_power else result
+
+    return sp.Matrix([[derivative(e, structure.symbols[s]) for s in by] for e in expressions])
+
+
+@per_structure
+def symbolic_jacobian(structure: Structure) -> sp.ImmutableMatrix:
+    return derivatives(structure, structure.odes.values(), structure.states).as_immutable()
+
+
+@per_structure
+def right_hand_side(structure: Structure) -> Compiled:
+    return compile_array(structure, structure.odes.values())
+
+
+@per_structure
+def jacobian_function(structure: Structure) -> Compiled:
+    return compile_array(structure, symbolic_jacobian(structure))
+
+
+@per_structure
+def flow_rates(structure: Structure) -> Compiled:
+    return compile_array(structure, [structure.expand(flow.rate) for flow in structure.flows])
+
+
+@per_structure
+def stoichiometry(structure: Structure) -> np.ndarray:
+    """The matrix [state, flow] that turns flow rates into the right-hand side."""
+    rows = [[(f.target == s) - (f.source == s) for f in structure.flows] for s in structure.states]
+    return np.array(rows, dtype=float)

@@ -1,0 +1,80 @@
+"""Names of states and parameters: matching what people type, and typesetting them."""
+
+import difflib
+import html
+import re
+import unicodedata
+from collections.abc import Iterable
+
+import sympy as sp
+
+from .errors import ModelError
+
+NAME = re.compile(r"[^\W\d_]\w*")
+
+_LOWER = {
+    "α": "alpha", "β": "beta", "γ": "gamma", "δ": "delta", "ε": "epsilon", "ζ": "zeta",
+    "η": "eta", "θ": "theta", "ι": "iota", "κ": "kappa", "λ": "lambda", "μ": "mu", "ν": "nu",
+    "ξ": "xi", "π": "pi", "ρ": "rho", "σ": "sigma", "τ": "tau", "υ": "upsilon", "φ": "phi",
+    "χ": "chi", "ψ": "psi", "ω": "omega",
+}  # fmt: skip
+_SPELLING = _LOWER | {letter.upper(): word.title() for letter, word in _LOWER.items()}
+GREEK_LETTER = {word: letter for letter, word in _SPELLING.items()}
+
+
+def normalise(name: str) -> str:
+    """Fold look-alikes, such as the micro sign and mu, as Python does in identifiers."""
+    return unicodedata.normalize("NFKC", name).strip()
+
+
+def spelled(name: str) -> str:
+    """The name with its Greek letters written out: ν_h becomes nu_h."""
+    return "".join(_SPELLING.get(character, character) for character in name)
+
+
+def find(name: str, known: Iterable[str], *, any_case: bool = False) -> str | None:
+    """The single known name that `name` stands for, if there is one."""
+    name, known = normalise(name), list(known)
+    if name in known:
+        return name
+
+    def comparable(text: str, other: str) -> str:
+        # β₁ is typed without the underscore that beta_1 has.
+        return text if (text + other).isascii() else spelled(text).replace("_", "")
+
+    pairs = [(k, comparable(k, name), comparable(name, k)) for k in known]
+    matches = [k for k, left, right in pairs if left == right]
+    if not matches and any_case:
+        matches = [k for k, left, right in pairs if left.casefold() == right.casefold()]
+    return matches[0] if len(matches) == 1 else None
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or else lists them."""
+    known, wanted = list(known), spelled(name).casefold()
+    alike = [k for k in known if spelled(k).casefold() == wanted]
+    if not alike:
+        folded = {spelled(k).casefold(): k for k in known}
+        alike = [folded[k] for k in difflib.get_close_matches(wanted, folded, n=1)]
+    if alike:
+        return f"Did you mean {' or '.join(map(repr, alike))}?"
+    return f"Choose from: {', '.join(known)}." if known else "None is available here."
+
+
+def resolve(name: object, known: Iterable[str], kind: str, *, any_case: bool = False) -> str:
+    known = list(known)
+    match = find(str(name), known, any_case=any_case)
+    if match is None:
+        raise ModelError(f"Unknown {kind} {str(name)!r}. {suggestion(str(name), known)}")
+    return match
+
+
+def latex(name: str) -> str:
+    return sp.latex(sp.Symbol(name))
+
+
+def as_html(name: str) -> str:
+    """The symbol without a typesetter, for widget labels."""
+    stem, _, subscript = name.partition("_")
+    letter = f"<i>{html.escape(GREEK_LETTER.get(stem, stem))}</i>"
+    return letter + (f"<sub>{html.escape(subscript.replace('_', ','))}</sub>" if subscript else "")

@@ -1,0 +1,1 @@
+"""The `malaria` command, and running notebooks through papermill. The top layer."""

@@ -1,0 +1,84 @@
+"""Runs many jobs, on this machine's cores or on a Dask cluster, a few at a time."""
+
+from collections.abc import Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import islice
+from typing import Any, TypeVar
+
+import joblib
+
+from ..modelling.errors import ModelError, missing_extra
+from .execution import Job, Outcome, execute, stop_kernels
+
+Key = TypeVar("Key")
+
+
+def run_locally(
+    jobs: Iterable[tuple[Key, Job]], workers: int | None = None
+) -> Iterator[tuple[Key, Outcome]]:
+    """Threads are enough: the work is in the kernels, which are children of this process."""
+    workers, waiting = workers or joblib.cpu_count(), iter(jobs)
+    running: dict[Future[Outcome], Key] = {}
+    with ThreadPoolExecutor(workers) as pool:
+        try:
+            while True:
+                running |= {
+                    pool.submit(execute, job): key
+                    for key, job in islice(waiting, workers - len(running))
+                }
+                if not running:
+                    return
+                for future in wait(running, timeout=0.5, return_when=FIRST_COMPLETED).done:
+                    yield running.pop(future), future.result()
+        finally:
+            if running:
+                stop_kernels()
+
+
+@contextmanager
+def cluster(address: str) -> Iterator[Any]:
+    try:
+        import distributed
+    except ImportError:
+        raise missing_extra("--scheduler", "Dask", "cluster") from None
+    try:
+        client = distributed.Client(address, timeout="10s", set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ModelError(
+            f"No Dask scheduler answers at {address!r} ({error}). Check the address."
+        ) from None
+    with client:
+        yield client
+
+
+def run_on_cluster(jobs: Iterable[tuple[Key, Job]], client: Any) -> Iterator[tuple[Key, Outcome]]:
+    """If a worker dies, Dask gives its job to another."""
+    import distributed
+
+    waiting, running, alone_for = iter(jobs), {}, 0
+    while True:
+        threads = sum(client.nthreads().values())
+        room = max(2 * threads, 1) - len(running)
+        for key, job in islice(waiting, max(room, 0)):
+            running[client.submit(execute, replace(job, folder=None), pure=False)] = key
+        if not running:
+            return
+        try:
+            finished = distributed.wait(
+                list(running), timeout=1, return_when="FIRST_COMPLETED"
+            ).done
+        except TimeoutError:
+            alone_for = 0 if threads else alone_for + 1
+            if alone_for > 120:
+                raise ModelError(
+                    "The cluster has had no worker for two minutes. Start one and run this again."
+                ) from None
+            continue
+        for future in finished:
+            try:
+                outcome = future.result()
+            except Exception as error:
+                outcome = Outcome("failed", f"on the cluster: {type(error).__name__}: {error}")
+            yield running.pop(future), outcome
