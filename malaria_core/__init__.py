@@ -24,6 +24,7 @@ from .modelling.model_file import load_model
 __all__ = [
     "Model",
     "ModelError",
+    "SweepWarning",
     "characteristic_polynomial",
     "critical_value",
     "disease_free_state",
@@ -31,6 +32,7 @@ __all__ = [
     "feasible_region",
     "find_bifurcation",
     "find_equilibria",
+    "global_sensitivity",
     "jacobian",
     "load_model",
     "long_run",
@@ -40,8 +42,6 @@ __all__ = [
     "routh_hurwitz",
     "sensitivity_indices",
     "simulate",
-    "SweepWarning",
     "sweep",
     "to_sbml",
-    "global_sensitivity",
 ]

@@ -223,7 +223,10 @@ def find_bifurcation(model: Model, parameter: str) -> Bifurcation:
             if np.nanmin(radii) > 1
             else f"never rises above {np.nanmax(radii):.5g}"
         )
-        note = f"There is no admissible critical value of {parameter}: from 0 to 1e{DECADES} times its value, R0 {side}."
+        note = (
+            f"There is no admissible critical value of {parameter}. "
+            f"Over its positive values, up to 1e{DECADES} times the present one, R0 {side}."
+        )
     else:
         note = f"R0 = 1 at {parameter} = {critical:.6g}."
         if coefficients := _centre_manifold(model.with_values(**{parameter: critical}), parameter):

@@ -42,7 +42,7 @@ class Curve:
     def _follow(
         self, seed: np.ndarray, heading: np.ndarray, ends: tuple[float, float], sizes: np.ndarray
     ) -> list[np.ndarray]:
-        points, point, step = [], seed, 0.05
+        points, point, step = list[np.ndarray](), seed, 0.05
         floor = np.log(sizes[self.balance.positions])
         while len(points) < _MAX_POINTS and step > _SHORTEST:
             guess = point + step * heading

@@ -180,7 +180,7 @@ def disease_free_state(model: Model) -> dict[str, sp.Expr]:
     Of several such states this is the one that is stable without disease.
     """
     numbers = dict(zip(model.states, find_disease_free(model).state.tolist(), strict=True))
-    fixed = {state: sp.S.Zero for state in model.infected}
+    fixed = dict.fromkeys(model.infected, sp.S.Zero)
 
     def matching_form() -> dict[str, sp.Expr] | None:
         for generic in (True, False):

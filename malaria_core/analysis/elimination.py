@@ -8,6 +8,7 @@ rule it out, so the list is complete. Limits on size, not on time, decide when t
 from collections.abc import Iterator
 from itertools import count
 from math import prod
+from typing import Any
 
 import flint
 import mpmath
@@ -89,7 +90,7 @@ def _value(polynomial: fmpq_mpoly, point: Point) -> mpmath.mpf:
 def _isolated_roots(polynomial: fmpq_mpoly, variable: int) -> list[mpmath.mpf]:
     by_power = [c.coeffs()[0] if len(c) else 0 for c in coefficients(polynomial, variable)]
     with flint.ctx.workprec(_mp.prec):
-        roots = flint.fmpq_poly(by_power).complex_roots()
+        roots: Any = flint.fmpq_poly(by_power).complex_roots()
         real = [root.real.mid().man_exp() for root, _ in roots if root.imag.is_zero()]
     return [_mp.ldexp(int(digits), int(power)) for digits, power in real if digits >= 0]
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..modelling import markup, names
-from ..modelling.compiled import at, flow_rates, right_hand_side
+from ..modelling.compiled import at, flow_rates, stoichiometry
 from ..modelling.model import Model
 from .disease_free import find_disease_free, undefined
 from .steady_states import eigenvalues, is_stable, steady_states, typical_sizes
@@ -85,7 +85,7 @@ def find_equilibria(model: Model) -> Equilibria:
 
     def describe(state: np.ndarray) -> Equilibrium:
         spectrum = eigenvalues(problem, state)
-        rates = at(right_hand_side(model.structure), state, parameters)
+        rates = stoichiometry(model.structure) @ at(flow_rates(model.structure), state, parameters)
         filling = np.isin(model.states, problem.system.counters) & (rates > 0)
         values = dict(zip(model.states, np.where(filling, np.inf, state).tolist(), strict=True))
         return Equilibrium(values, bool(state[infected].any()), is_stable(spectrum), spectrum)

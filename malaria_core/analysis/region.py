@@ -1,12 +1,13 @@
 """The feasible region: bounds on each population that solutions cannot leave."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import sympy as sp
 
-from ..modelling import markup, names
+from ..modelling import markup
 from ..modelling.expressions import terms
-from ..modelling.model import Model
+from ..modelling.model import Model, state_symbol
 from ..modelling.typesetting import typeset
 from .budget import within_budget
 
@@ -19,6 +20,7 @@ class Population:
     rate: sp.Expr
     bound: sp.Expr | None
     value: float | None
+    _shown: str
 
     def __repr__(self) -> str:
         limit = "no bound follows" if self.value is None else f"at most {markup.number(self.value)}"
@@ -27,16 +29,21 @@ class Population:
 
 class Region(list[Population]):
     def _repr_markdown_(self) -> str:
-        parts = []
-        for population in self:
-            total = " + ".join(map(names.latex, population.states))
-            parts.append(markup.equations([(f"({total})'", population.rate)]))
-            if population.value is None:
-                parts.append("No bound follows from this equation alone.")
-            else:
-                bound = f"{typeset(population.bound)} = {markup.number(population.value)}"
-                parts.append(f"$$\n{total} \\le {bound}\n$$")
-        return "\n\n".join(parts)
+        return "\n\n".join(population._shown for population in self)
+
+
+def _typeset(model: Model, states: tuple[str, ...], rate: sp.Expr, bound: sp.Expr | None) -> str:
+    """In terms of the population's total, named N with the states' subscript."""
+    first, *others = (model.symbols[state] for state in states)
+    name = "_".join(["N", *states[0].split("_")[1:2]])
+    size = state_symbol(name if name not in model.parameters else "total") if others else first
+    in_total = sp.Add(*terms(sp.expand_multinomial(rate.xreplace({first: size - sp.Add(*others)}))))
+    rows = [(typeset(size), sp.Add(first, *others))] * bool(others)
+    rows.append((f"{{{typeset(size)}}}'", min(sp.Add(*terms(in_total)), rate, key=sp.count_ops)))
+    if bound is None:
+        return f"{markup.equations(rows)}\n\nNo bound follows from this equation alone."
+    limit = rf"{typeset(size)} \le {typeset(bound)} = {markup.number(model.evaluate(bound))}"
+    return f"{markup.equations(rows)}\n\n$$\n{limit}\n$$"
 
 
 def _bound(model: Model, states: tuple[str, ...], rate: sp.Expr) -> sp.Expr | None:
@@ -44,7 +51,7 @@ def _bound(model: Model, states: tuple[str, ...], rate: sp.Expr) -> sp.Expr | No
     symbols = model.symbols
     members, everyone = [symbols[s] for s in states], [symbols[s] for s in model.states]
     if rate == 0:
-        return sp.Add(*(sp.Symbol(f"{state}_0", nonnegative=True) for state in states))
+        return sp.Add(*(state_symbol(f"{state}_0") for state in states))
     size = sp.Dummy(nonnegative=True)
     for safest in members:
         alone = rate.xreplace(dict.fromkeys(everyone, sp.S.Zero) | {safest: size})
@@ -85,9 +92,7 @@ def feasible_region(model: Model) -> Region:
     region = Region()
     for states in model.structure.populations:
         rate = sp.Add(*terms(sp.Add(*(model.odes[state] for state in states))))
-        bound = within_budget(lambda states=states, rate=rate: _bound(model, states, rate), 1.0)  # type: ignore[misc]
-        grouped = sp.collect(rate, [model.symbols[p] for p in model.parameters], sp.factor_terms)
-        region.append(
-            Population(states, grouped, bound, None if bound is None else model.evaluate(bound))
-        )
+        bound = within_budget(partial(_bound, model, states, rate), 1.0)
+        value = None if bound is None else model.evaluate(bound)
+        region.append(Population(states, rate, bound, value, _typeset(model, states, rate, bound)))
     return region

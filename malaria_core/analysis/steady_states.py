@@ -50,7 +50,9 @@ def _exactly(problem: SteadyProblem, required: Sequence[str]) -> list[np.ndarray
     for group in groups:
         if len(group) < 2:
             continue
-        change = numerator([sum(column) for column in zip(*(rows[i] for i in group), strict=True)])
+        change = numerator(
+            [sum(column, fmpq(0)) for column in zip(*(rows[i] for i in group), strict=True)]
+        )
         if change.total_degree() > 1:
             gap = unknowns[count] - sum(unknowns[i] for i in group)
             in_total = [x + gap if i == group[0] else x for i, x in enumerate(unknowns)]

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -44,7 +45,7 @@ class Subsystem:
         return [self.structure.symbols[state] for state in self.free]
 
     @cached_property
-    def terms(self) -> list[tuple[int, sp.Expr, sp.Expr]]:
+    def terms(self) -> list[tuple[Any, ...]]:
         """(equation, coefficient, the part that holds states) for every summand."""
         return [
             (row, *term.as_independent(*self.symbols, as_Add=False))

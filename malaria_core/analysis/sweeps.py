@@ -63,12 +63,12 @@ def _by_lsoda(
     return results
 
 
-def _uses_heyoka(model: Model, engine: str) -> bool:
+def _uses_heyoka(engine: str) -> bool:
     engine = names.resolve(engine, ("auto", "heyoka", "scipy"), "engine")
     installed = find_spec("heyoka") is not None
     if engine == "heyoka" and not installed:
         raise missing_extra("engine='heyoka'", "heyoka", "fast")
-    return engine != "scipy" and installed and taylor.integrator(model.structure) is not None
+    return engine != "scipy" and installed
 
 
 def sweep(
@@ -96,7 +96,7 @@ def sweep(
     if workers is not None and (not isinstance(workers, int) or workers < 1):
         raise ModelError(f"workers = {workers!r} must be a whole number from 1 up.")
     workers = workers or joblib.cpu_count()
-    fast = _uses_heyoka(model, engine) and grid[-1] > 0
+    fast = _uses_heyoka(engine) and grid[-1] > 0
     shape = (len(grid), len(model.states))
     chunk = max(1, min(_CHUNK_BYTES // (8 * shape[0] * shape[1]), 8192 if fast else 512 * workers))
     result = np.empty((0 if summary else total, *shape))

@@ -1,10 +1,16 @@
 """Many trajectories at once with heyoka, whose Taylor method runs one in each SIMD lane."""
 
 import copy
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import reduce
+from operator import mul
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from ..modelling.compiled import per_structure
 from ..modelling.model import Structure
@@ -13,31 +19,83 @@ from ..modelling.model import Structure
 TOLERANCE = 1e-14
 AIM = 1e-7
 MAX_STEPS = 5000
-_BLOCK = 256
+_BLOCK = 128
 _LEAST_TIMES = 33
 
 
+@dataclass(frozen=True)
+class Integrator:
+    """A compiled solver whose inputs are `coefficients(parameters)`.
+
+    `pace(states, parameters)` is the Jacobian's trace, which foretells how many steps a row needs.
+    """
+
+    solver: Any
+    coefficients: Callable[[np.ndarray], list]
+    pace: Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
 @per_structure
-def integrator(structure: Structure) -> Any:
+def integrator(structure: Structure) -> Integrator | None:
     """None if a rate has no Taylor series, as min and max do not."""
     import heyoka
 
-    states = [heyoka.expression(f"x{i}") for i in range(len(structure.states))]
-    parameters = [heyoka.par[i] for i in range(len(structure.parameters))]
-    symbols = [structure.symbols[name] for name in (*structure.states, *structure.parameters)]
-    meanings = dict(zip(symbols, states + parameters, strict=True))
-    try:
-        rates = [
-            heyoka.from_sympy(rate.n(17) if rate.is_number else rate, meanings)
-            for rate in structure.odes.values()
-        ]
-    except (TypeError, ValueError):
-        return None
+    states = {
+        structure.symbols[s]: heyoka.expression(f"x{i}") for i, s in enumerate(structure.states)
+    }
+    constants: dict[sp.Expr, Any] = {}
+    functions = {sp.exp: heyoka.exp, sp.log: heyoka.log, sp.tanh: heyoka.tanh}
+
+    # heyoka would expand a product of parameters as a series in time, at the cost of a
+    # convolution. So each part without states becomes one input, worked out beforehand.
+    def convert(part: sp.Expr) -> Any:
+        if part.is_number:
+            return heyoka.expression(float(part))
+        if not part.has(*states):
+            return constants.setdefault(part, heyoka.par[len(constants)])
+        if part.is_Symbol:
+            return states[part]
+        if part.is_Add:
+            gathered: dict[sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.Zero)
+            for factor, shape in (term.as_independent(*states, as_Add=False) for term in part.args):
+                gathered[shape] += factor
+            return heyoka.sum(
+                [
+                    convert(factor * shape if shape == 1 else sp.Mul(factor, shape, evaluate=False))
+                    for shape, factor in gathered.items()
+                ]
+            )
+        factor, shape = part.as_independent(*states, as_Add=False)
+        top, bottom = sp.fraction(shape, exact=True)
+        if factor != 1:
+            return convert(factor) * convert(shape)
+        if bottom != 1:
+            return convert(top) / convert(bottom)
+        if part.is_Mul:
+            return reduce(mul, map(convert, part.args))
+        if part.is_Pow:
+            return convert(part.base) ** convert(part.exp)
+        return functions[part.func](convert(part.args[0]))
+
     heyoka.set_logger_level_critical()
-    lanes = 2 * heyoka.recommended_simd_size()
-    system = list(zip(states, rates, strict=True))
-    return heyoka.taylor_adaptive_batch(
-        system, np.ones((len(states), lanes)), tol=TOLERANCE, compact_mode=len(states) > 12
+    try:
+        system = [
+            (states[structure.symbols[s]], convert(rate)) for s, rate in structure.odes.items()
+        ]
+    except KeyError:
+        return None
+    start = np.ones((len(states), 2 * heyoka.recommended_simd_size()))
+    solver = heyoka.taylor_adaptive_batch(
+        system, start, tol=TOLERANCE, compact_mode=len(states) > 12
+    )
+    parameters = [structure.symbols[name] for name in structure.parameters]
+    trace = sp.Add(
+        *(rate.diff(state) for state, rate in zip(states, structure.odes.values(), strict=True))
+    )
+    return Integrator(
+        solver,
+        sp.lambdify([parameters], list(constants), "numpy", dummify=True),
+        sp.lambdify([list(states), parameters], trace, "numpy", dummify=True),
     )
 
 
@@ -71,8 +129,16 @@ def fill(
     workers: int,
 ) -> np.ndarray:
     """Writes `out` [row, time, state] and returns which rows to trust."""
-    template, infected = integrator(structure), structure.positions(structure.infected)
-    lanes, size = template.batch_size, len(structure.states)
+    compiled, infected = integrator(structure), structure.positions(structure.infected)
+    if compiled is None:
+        return np.zeros(len(starts), dtype=bool)
+    template, lanes, size = compiled.solver, compiled.solver.batch_size, len(structure.states)
+    with np.errstate(all="ignore"):
+        inputs = np.reshape(compiled.coefficients(parameters.T), (-1, len(starts))).T
+        # A batch takes as long as its slowest lane, so rows of like pace go together.
+        order = np.argsort(
+            compiled.pace(starts.T, parameters.T) + np.zeros(len(starts)), kind="stable"
+        )
     # Troughs are seen only at grid points, so a sparse grid gets more of them.
     probes = np.linspace(0, times[-1], _LEAST_TIMES) if len(times) < _LEAST_TIMES else [0.0]
     grid = np.union1d(times, probes)
@@ -84,22 +150,23 @@ def fill(
     def work() -> None:
         solver = copy.copy(template)
         state, values = solver.state, solver.pars
+        buffer = np.empty((-(-_BLOCK // lanes), len(grid), size, lanes))
         for first in blocks:
-            count = min(_BLOCK, len(starts) - first)
-            batches = -(-count // lanes)
-            rows = np.minimum(np.arange(batches * lanes), count - 1).reshape(batches, lanes) + first
+            block = order[first : first + _BLOCK]
+            batches = -(-len(block) // lanes)
+            rows = np.pad(block, (0, batches * lanes - len(block)), "edge").reshape(batches, lanes)
             block_starts = starts[rows].transpose(0, 2, 1)
-            block_values = parameters[rows][..., : len(values)].transpose(0, 2, 1)
-            paths = np.empty((batches, len(grid), size, lanes))
+            block_values = inputs[rows][..., : len(values)].transpose(0, 2, 1)
+            paths = buffer[:batches]
             for batch in range(batches):
                 solver.set_time(0.0)
                 state[:], values[:] = block_starts[batch], block_values[batch]
                 paths[batch] = solver.propagate_grid(lane_grid, max_steps=MAX_STEPS)[-1]
             with np.errstate(all="ignore"):
-                trusted[first : first + count] = _trusted(paths, infected).ravel()[:count]
-            np.maximum(paths, 0, out=paths)
-            by_row = paths[:, wanted].transpose(0, 3, 1, 2).reshape(-1, len(times), size)
-            out[first : first + count] = by_row[:count]
+                trusted[rows] = _trusted(paths, infected)
+            if not paths.min() >= 0:
+                np.maximum(paths, 0, out=paths)
+            out[rows] = paths[:, wanted].transpose(0, 3, 1, 2)
 
     with ThreadPoolExecutor(workers) as pool:
         for task in [pool.submit(work) for _ in range(workers)]:

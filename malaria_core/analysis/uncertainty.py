@@ -77,7 +77,7 @@ def sobol_tables(
                 func={"f_A": resampled[0], "f_B": resampled[1], "f_AB": resampled[2:]}, n=samples
             )
             estimates = np.reshape([result.first_order, result.total_order], estimates.shape)
-        columns = {}
+        columns: dict[str, np.ndarray] = {}
         for order, estimate in zip(("first", "total"), estimates, strict=True):
             low, high = np.percentile(estimate[1:], [2.5, 97.5], axis=0)
             columns |= {order: estimate[0], f"{order} low": low, f"{order} high": high}

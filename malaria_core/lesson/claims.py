@@ -267,8 +267,8 @@ class Claims:
         # Show the gap at the values asked for if it is visible there, else at the random ones.
         known = model.values | dict(point)
         trials = [
-            (*entry, {k: v for k, v in witness.items() if k not in known})
-            for *entry, witness in found
+            (place, left, right, {k: v for k, v in witness.items() if k not in known})
+            for place, left, right, witness in found
         ]
         visible = (
             trial for trial in trials if differ(model, trial[1], trial[2], {**point, **trial[3]})
@@ -276,4 +276,4 @@ class Claims:
         place, left, right, shown = next(visible, found[0])
         where = ", ".join(f"${names.latex(name)}$ = {value:g}" for name, value in shown.items())
         a, b = (_listed(model.evaluate(side, {**point, **shown}), 5) for side in (left, right))
-        return None, (place + a, b + f" (at {where})" * bool(where))
+        return None, (a + place, b + f" (at {where})" * bool(where))

@@ -1,9 +1,11 @@
 """A flow diagram drawn from a model's flows: a row for each population."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import sympy as sp
 from matplotlib.axes import Axes
@@ -26,17 +28,28 @@ def _arrow(ax: Axes, path: list[Point], colour: str = "black", dashes: str = "-"
     ax.annotate("", (x1, y1), (x1 + 0.02 * (x0 - x1), y1 + 0.02 * (y0 - y1)), arrowprops=style)
 
 
+def _width(expression: sp.Expr) -> int:
+    """Roughly, in letters."""
+    return len(
+        re.sub(
+            r"\\left|\\right|[_^{} ]",
+            "",
+            re.sub(r"\\(?!left|right)[A-Za-z]+", "x", typeset(expression)),
+        )
+    )
+
+
 def _labels(model: Model) -> tuple[dict[Ends, str], list[str]]:
     """Each arrow's rate per head, and a key to those that are too long to stand on it."""
     rates: dict[Ends, sp.Expr] = defaultdict(lambda: sp.S.Zero)
     for flow in model.structure.flows:
         rates[flow.source, flow.target] += flow.rate
-    labels, key = {}, []
+    labels, key = {}, list[str]()
     for (source, target), rate in rates.items():
         if source:
             rate = sp.Add(*(term / model.symbols[source] for term in sp.Add.make_args(rate)))
         text = typeset(rate).replace(r"\frac", r"\dfrac")
-        if len(list(rate.atoms(sp.Symbol))) > 5 or sp.count_ops(rate) > 7:
+        if max(map(_width, sp.fraction(rate))) > 13:
             symbol = f"q_{{{len(key) + 1}}}"
             key.append(
                 f"${symbol} = {text}$" if len(text) < 260 else f"${symbol}$: see the equations"
@@ -67,10 +80,10 @@ def flow_diagram(model: Model) -> Panel:
     centres: dict[str, Point] = {}
     middles: dict[Ends, Point] = {}
 
-    def write(x: float, y: float, text: str, **placement: object) -> None:
+    def write(x: float, y: float, text: str, **placement: Any) -> None:
         steps.append(
             partial(Axes.text, x=x, y=y, s=text, **{"ha": "center", "fontsize": 11} | placement)
-        )  # type: ignore[arg-type]
+        )
 
     def connect(ends: Ends, path: list[Point]) -> None:
         steps.append(
@@ -78,8 +91,11 @@ def flow_diagram(model: Model) -> Panel:
         )
 
     top = 0.0
+    ends: Ends
     for row, states in enumerate(populations):
         column = {state: index for index, state in enumerate(states)}
+        earlier = [state for group in populations[:row] for state in group]
+        from_above = {ends for state, ends in drivers if state in earlier}
         neighbours = set(pairwise(states))
         detours = [e for e in labels if e[0] in column and e[1] in column and e not in neighbours]
         detours.sort(key=lambda ends: abs(column[str(ends[0])] - column[str(ends[1])]))
@@ -107,7 +123,7 @@ def flow_diagram(model: Model) -> Panel:
                 start = (x - 1.9, y) if state == states[0] else (x - 0.6, y + 0.7)
                 connect((None, state), [start, (x - _HALF, y if state == states[0] else y + _HALF)])
                 middles[None, state] = (x - 1.1, y) if state == states[0] else start
-                below = row > 0 and (None, state) in infections and state == states[0]
+                below = (None, state) in from_above and state == states[0]
                 write(
                     middles[None, state][0],
                     start[1] + (-0.08 if below else 0.08),
@@ -118,7 +134,7 @@ def flow_diagram(model: Model) -> Panel:
             left = centres[ends[0]][0]
             connect(ends, [(left + _HALF, y), (left + _PITCH - _HALF, y)])
             middles[ends] = (left + _PITCH / 2, y)
-            below = row > 0 and ends in infections
+            below = ends in from_above
             write(
                 left + _PITCH / 2,
                 y + (-0.08 if below else 0.08),
@@ -138,8 +154,10 @@ def flow_diagram(model: Model) -> Panel:
                     (last - inset, y + _HALF),
                 ],
             )
-            middles[ends] = ((first + last) / 2 - 0.5, height)
-            write((first + last) / 2, height + 0.03, labels[ends], va="bottom")
+            # Between two columns, where no other arrow rises.
+            middle = first + _PITCH / 2 * (1 if last > first else -1)
+            middles[ends] = (middle, height)
+            write(middle, height + 0.03, labels[ends], va="bottom")
         top = y - 1.05
         # Links between two rows run in the gap under the upper one.
         for state, ends in drivers:

@@ -3,6 +3,7 @@
 import io
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -17,7 +18,7 @@ from .look import GREY, Curve, Panel, shades
 
 DPI = 110
 # Matplotlib's defaults, not the user's or the kernel's, so that a figure is the same everywhere.
-STYLE = {
+STYLE: Any = {
     key: value
     for key, value in mpl.rcParamsDefault.items()
     if key not in ("backend", "interactive")
@@ -45,7 +46,7 @@ def line_of(curve: Curve) -> Line2D:
         curve.x,
         curve.y,
         color=curve.colour,
-        linestyle=curve.dashes,
+        linestyle=curve.dashes,  # type: ignore[arg-type]
         linewidth=curve.width,
         marker=curve.marker,
         label=curve.label,
@@ -151,7 +152,7 @@ def lay_out(
     panels: Sequence[Panel], heading: str = "", dpi: int = DPI
 ) -> tuple[Figure, list[Axes]]:
     """Axes, labels and legends, without the curves."""
-    columns = 1 if len(panels) == 1 else 3 if len(panels) in (3, 5, 6) else 2
+    columns = 1 if len(panels) == 1 else 3 if len(panels) in (3, 5) else 2
     rows = -(-len(panels) // columns)
     own_legends = len({tuple(curve.label for curve in panel.curves) for panel in panels}) > 1
     size = panels[0].inches or (

@@ -1,6 +1,7 @@
 """Formulas typed as a paper prints them, in a model's symbols and the paper's abbreviations."""
 
 from collections.abc import Iterable, Mapping
+from typing import TypeAlias
 
 import numpy as np
 import sympy as sp
@@ -15,7 +16,7 @@ from ..modelling.model import Model, parameter_symbol
 from ..modelling.typesetting import typeset
 from .tables import Text
 
-Formula = str | float | sp.Expr | sp.MatrixBase | list
+Formula: TypeAlias = str | float | sp.Expr | sp.MatrixBase | list
 
 
 class Solution(dict[sp.Symbol, sp.Expr]):
@@ -129,7 +130,7 @@ class Formulas:
         if not shapes[0]:
             return [("", first, second)]
         return [
-            (f"entry {i + 1 if first.cols == 1 else (i + 1, j + 1)}: ", first[i, j], second[i, j])
+            (f" in entry {i + 1 if first.cols == 1 else (i + 1, j + 1)}", first[i, j], second[i, j])
             for i in range(first.rows)
             for j in range(first.cols)
         ]

@@ -6,9 +6,11 @@ layers, and each is redrawn only when it changes: frames and labels, the vertica
 
 import io
 from collections.abc import Sequence
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
 from .drawing import STYLE, lay_out, line_of, paint, x_limits, y_limits
@@ -26,12 +28,14 @@ def _outline(panel: Panel) -> object:
 
 class LiveFigure:
     def __init__(self) -> None:
+        self._canvas: Any = None
+        self._with_axes: object = None
         self._outlines: list[object] = []
         self._limits: list[tuple[float, float]] = []
 
     def _build(self, panels: Sequence[Panel]) -> None:
         figure, self._axes = lay_out(panels, dpi=DPI)
-        self._canvas = figure.canvas
+        self._canvas = FigureCanvasAgg(figure)
         self._lines = []
         for ax, panel in zip(self._axes, panels, strict=True):
             self._lines.append(
@@ -53,7 +57,7 @@ class LiveFigure:
             for artist in (ax.yaxis, *lines) if lines else ():
                 artist.set_visible(False)
         self._canvas.draw()
-        self._frames = self._canvas.copy_from_bbox(figure.bbox)  # type: ignore[attr-defined]
+        self._frames = self._canvas.copy_from_bbox(figure.bbox)
         for ax, lines in zip(self._axes, self._lines, strict=True):
             for artist in (ax.yaxis, *lines):
                 artist.set_visible(True)
@@ -78,19 +82,19 @@ class LiveFigure:
             self._outlines = outlines
         canvas, limits = self._canvas, self._keep_or_refit(panels)
         if limits == self._limits:
-            canvas.restore_region(self._with_axes)  # type: ignore[attr-defined]
+            canvas.restore_region(self._with_axes)
         else:
-            canvas.restore_region(self._frames)  # type: ignore[attr-defined]
+            canvas.restore_region(self._frames)
             for ax, ends, lines in zip(self._axes, limits, self._lines, strict=True):
                 if lines:
                     ax.set_ylim(ends)
                     ax.draw_artist(ax.yaxis)
-            self._with_axes, self._limits = canvas.copy_from_bbox(canvas.figure.bbox), limits  # type: ignore[attr-defined]
+            self._with_axes, self._limits = canvas.copy_from_bbox(canvas.figure.bbox), limits
         for ax, lines, panel in zip(self._axes, self._lines, panels, strict=True):
             for line, curve in zip(lines, panel.curves, strict=False):
                 line.set_data(curve.x, curve.y)
                 ax.draw_artist(line)
         picture = io.BytesIO()
-        pixels = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")  # type: ignore[attr-defined]
+        pixels = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
         pixels.save(picture, "png", compress_level=1)
         return picture.getvalue()

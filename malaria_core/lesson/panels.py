@@ -65,7 +65,7 @@ def trajectory(
 ) -> list[Panel]:
     """The named states in one panel, or else a panel for each population."""
     path = course(model, until)
-    groups = (
+    groups: Sequence[Sequence[str]] = (
         [[names.resolve(s, path, "state") for s in states]]
         if states
         else model.structure.populations
@@ -190,6 +190,7 @@ def r0_map(model: Model, *, surface: bool = False, **axes: ArrayLike) -> Panel:
         if surface:
             ax.plot_surface(*np.meshgrid(xs, ys), heights, cmap="cividis", linewidth=0)  # type: ignore[attr-defined]
             ax.set(zlabel="$R_0$", xlabel=mathtext(across), ylabel=mathtext(up))
+            ax.locator_params(nbins=4)
             ax.view_init(25, -125)  # type: ignore[attr-defined]
             ax.set_box_aspect(None, zoom=0.88)  # type: ignore[call-arg]
             return
@@ -279,7 +280,8 @@ def bars(
         Curve(np.zeros(2), np.array([-0.6, len(values) - 0.4]), "", GREY, "-", 0.8),
     ]
     if intervals is not None:
-        curves.append(spans(*intervals.loc[values.index].to_numpy().T, "black", 1.2))
+        low, high = intervals.loc[values.index].to_numpy().T
+        curves.append(spans(low, high, "black", 1.2))
     categories = tuple(mathtext(name) for name in values.index[::-1])
     return Panel(curves, xlabel, "", title, categories=categories, models=(model,) if model else ())
 

@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from string import ascii_lowercase
 from typing import Any
 
 from IPython.display import display
@@ -140,6 +141,11 @@ class Run:
                 for p, n in zip(panels, numbers, strict=True)
             ]
         if number is not None:
+            if len(panels) > 1:
+                panels = [
+                    replace(p, title=f"({letter}) {p.title}".strip())
+                    for letter, p in zip(ascii_lowercase, panels, strict=False)
+                ]
             heading, name = f"Figure {number}\n{heading}".strip(), f"fig{number:02}"
         picture = as_png(panels, heading)
         if self._folder:

@@ -44,7 +44,9 @@ def derivatives(
     structure: Structure, expressions: Iterable[sp.Expr], by: Sequence[str]
 ) -> sp.Matrix:
     def derivative(expression: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
-        result = expression.diff(symbol)
+        result = sp.Add(
+            *(term.diff(symbol) for term in sp.Add.make_args(expression) if term.has(symbol))
+        )
         # SymPy writes the derivative of I^p as p I^p / I, which is undefined at I = 0.
         has_power = any(not power.exp.is_number for power in result.atoms(sp.Pow))
         return sp.powsimp(result, combine="exp", deep=True) if has_power else result

@@ -8,6 +8,7 @@ import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 
 import sympy as sp
 
@@ -22,8 +23,9 @@ MAX_SIZE = 5000
 MAX_DIGITS = 300
 
 FUNCTIONS: dict[str, tuple[Callable[..., sp.Expr], int]] = {
-    "exp": (sp.exp, 1), "log": (sp.log, 1), "ln": (sp.log, 1), "sqrt": (sp.sqrt, 1),
-    "tanh": (sp.tanh, 1), "min": (sp.Min, 2), "max": (sp.Max, 2),
+    "exp": (lambda x: _power(sp.E, x), 1), "log": (sp.log, 1), "ln": (sp.log, 1),
+    "sqrt": (sp.sqrt, 1), "tanh": (sp.tanh, 1),
+    "min": (partial(sp.Min, evaluate=False), 2), "max": (partial(sp.Max, evaluate=False), 2),
 }  # fmt: skip
 
 _TYPESET = str.maketrans(
@@ -144,10 +146,7 @@ def _build(node: ast.expr, operands: list[sp.Expr], depth: int) -> sp.Expr:
             if len(arguments) != count:
                 raise ModelError(f"{name} takes {count} argument{'s' * (count > 1)}.")
             parts = [build(argument) for argument in arguments]
-            if name == "exp":
-                result = _power(sp.E, parts[0])
-            else:
-                result = function(*parts, evaluate=name not in ("min", "max"))
+            result = function(*parts)
         case ast.Tuple():
             raise ModelError("a comma is out of place. Write decimals with a point, as in 0.5.")
         case _:

@@ -54,10 +54,12 @@ def check_flows(structure: Structure, values: Mapping[str, float], *, numbered: 
                     f"{place}: it goes on when {flow.source} is empty. A rate is the whole flow, "
                     f"not per head, so multiply it by {flow.source}."
                 )
-        if flow.target in structure.infected and abs(healthy[index]) > 0:
-            if flow.infection or abs(gains[structure.states.index(flow.target)]) > 1e-14:
-                raise ModelError(
-                    f"{place}: it infects when nobody is infected, so there is no disease-free "
-                    "state and no R0. Add the state that drives it to 'infected', or make its rate "
-                    "vanish without infection."
-                )
+        spontaneous = flow.target in structure.infected and abs(healthy[index]) > 0
+        if spontaneous and (
+            flow.infection or abs(gains[structure.states.index(flow.target)]) > 1e-14
+        ):
+            raise ModelError(
+                f"{place}: it infects when nobody is infected, so there is no disease-free "
+                "state and no R0. Add the state that drives it to 'infected', or make its rate "
+                "vanish without infection."
+            )

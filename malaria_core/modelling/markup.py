@@ -32,5 +32,5 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 def equations(pairs: Iterable[tuple[str, object]]) -> str:
     """One aligned display of `left = right`, where left is LaTeX and right a SymPy object."""
-    rows = r" \\ ".join(f"{left} &= {typeset(right)}" for left, right in pairs)
+    rows = r" \\[6pt] ".join(f"{left} &= {typeset(right)}" for left, right in pairs)
     return f"$$\n\\begin{{aligned}} {rows} \\end{{aligned}}\n$$"

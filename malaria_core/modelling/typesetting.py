@@ -15,7 +15,14 @@ def _factor_order(factor: sp.Expr) -> tuple[int, bool, bool, str]:
 class _Printer(LatexPrinter):
     def _as_ordered_terms(self, expr: sp.Expr, order: str | None = None) -> list[sp.Expr]:
         terms = super()._as_ordered_terms(expr, order)
-        return sorted(terms, key=lambda t: (t.could_extract_minus_sign(), not t.is_Atom))
+        return sorted(
+            terms,
+            key=lambda t: (
+                t.could_extract_minus_sign(),
+                not t.is_Atom,
+                not (t.is_Symbol and t.name[0] == "S"),
+            ),
+        )
 
     def _print_Mul(self, expr: sp.Expr) -> str:
         coefficient, rest = expr.as_coeff_Mul()

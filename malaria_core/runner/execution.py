@@ -111,7 +111,10 @@ def execute(job: Job) -> Outcome:
         out, executed = Path(scratch, "out"), Path(scratch, "executed.ipynb")
         out.mkdir()
         for name, data in job.files.items():
-            (out / name).write_bytes(data)
+            # A file named by a path that leads elsewhere is read where it is.
+            if (out / name).resolve().is_relative_to(out.resolve()):
+                (out / name).parent.mkdir(parents=True, exist_ok=True)
+                (out / name).write_bytes(data)
         at_home = job.folder is not None
         parameters = dict(job.parameters)
         if job.writes:
@@ -136,7 +139,7 @@ def execute(job: Job) -> Outcome:
                 ):  # Kernels that start together race for ports.
                     self.transport, self.ip = "ipc", str(Path(scratch, "k"))
 
-            async def start_kernel(self, **options: Any) -> None:
+            async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
                 with Path(scratch, "kernel.log").open("wb") as log:
                     await super().start_kernel(
                         **options

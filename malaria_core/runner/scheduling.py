@@ -1,6 +1,6 @@
 """Runs many jobs, on this machine's cores or on a Dask cluster, a few at a time."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import replace
@@ -17,7 +17,7 @@ Key = TypeVar("Key")
 
 def run_locally(
     jobs: Iterable[tuple[Key, Job]], workers: int | None = None
-) -> Iterator[tuple[Key, Outcome]]:
+) -> Generator[tuple[Key, Outcome], None, None]:
     """Threads are enough: the work is in the kernels, which are children of this process."""
     workers, waiting = workers or joblib.cpu_count(), iter(jobs)
     running: dict[Future[Outcome], Key] = {}
@@ -53,11 +53,13 @@ def cluster(address: str) -> Iterator[Any]:
         yield client
 
 
-def run_on_cluster(jobs: Iterable[tuple[Key, Job]], client: Any) -> Iterator[tuple[Key, Outcome]]:
+def run_on_cluster(
+    jobs: Iterable[tuple[Key, Job]], client: Any
+) -> Generator[tuple[Key, Outcome], None, None]:
     """If a worker dies, Dask gives its job to another."""
     import distributed
 
-    waiting, running, alone_for = iter(jobs), {}, 0
+    waiting, running, alone_for = iter(jobs), dict[Any, Key](), 0
     while True:
         threads = sum(client.nthreads().values())
         room = max(2 * threads, 1) - len(running)

@@ -1,0 +1,28 @@
+"""malaria reproduce, beside plain papermill on the same notebooks one after another."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+from timing import watch
+
+from malaria_core.runner.notebooks import FOLDER, papers
+
+if __name__ == "__main__":
+    programs = Path(sys.executable).parent
+    with tempfile.TemporaryDirectory() as out:
+        took, _, kernel = watch([programs / "malaria", "reproduce", "--out", out])
+        commands = (
+            [
+                programs / "papermill",
+                FOLDER / f"{n}.ipynb",
+                Path(out, "run.ipynb"),
+                "-p",
+                "output_dir",
+                Path(out, n),
+            ]
+            for n in papers()
+        )
+        peer = sum(watch(command)[0] for command in commands)
+    print(f"malaria reproduce: {took:.0f} s, largest kernel {kernel:.0f} MB")
+    print(f"papermill, one after another: {peer:.0f} s, {peer / took:.1f} times as long")

@@ -1,0 +1,34 @@
+"""`malaria copy`: notebooks to work in."""
+
+from pathlib import Path
+
+import nbformat
+
+from ..lesson.files import write_whole
+from .notebooks import bundled_notebooks, open_notebook, tags
+
+
+def _for_students(document: nbformat.NotebookNode) -> None:
+    cells = []
+    for cell in document.cells:
+        if "solution" not in tags(cell):
+            cells.append(cell)
+        if "exercise" in tags(cell):
+            cells.append(nbformat.v4.new_code_cell("# Your work", id=f"{cell.id}-work"))
+    document.cells = cells
+
+
+def copy_notebooks(folder: Path, *, student: bool) -> int:
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in bundled_notebooks():
+        target = folder / f"{name}.ipynb"
+        if target.exists() or target.is_symlink():
+            print(f"kept   {target} (it already exists)")
+            continue
+        document = open_notebook(name).document
+        if student:
+            _for_students(document)
+        write_whole(target, (nbformat.writes(document) + "\n").encode())
+        print(f"wrote  {target}")
+    print("Open the folder in JupyterLab, and begin with primer.ipynb.")
+    return 0

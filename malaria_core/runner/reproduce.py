@@ -1,0 +1,52 @@
+"""`malaria reproduce`: the papers' figures and verdicts."""
+
+import csv
+import io
+import re
+import sys
+from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
+
+from tqdm import tqdm
+
+from ..lesson.claims import count_verdicts
+from ..lesson.files import write_whole
+from ..modelling import names
+from ..modelling.errors import ModelError
+from .execution import Job
+from .notebooks import FOLDER, papers
+from .scheduling import run_locally
+
+_KEPT = re.compile(r"fig\d\d\.png|claims\.csv")
+
+
+def reproduce(chosen: Sequence[str], out: Path) -> int:
+    """Nothing is written unless every notebook succeeds."""
+    known = papers()
+    chosen = list(dict.fromkeys(names.resolve(name, known, "paper") for name in chosen)) or known
+    for folder in (out, *(out / name for name in chosen)):
+        if folder.exists() and not folder.is_dir():
+            raise ModelError(f"{folder} is a file. Choose another --out.")
+    jobs = ((name, Job(name, (FOLDER / f"{name}.ipynb").read_text("utf-8"))) for name in chosen)
+    with closing(run_locally(jobs)) as running:
+        outcomes = dict(tqdm(running, total=len(chosen), unit="notebook", desc="Running"))
+    if failures := [outcome.message for outcome in outcomes.values() if outcome.status != "ok"]:
+        print(
+            *(f"Failed: {message}" for message in failures),
+            f"Nothing in {out} was changed.",
+            sep="\n",
+            file=sys.stderr,
+        )
+        return 1
+    for name in chosen:
+        files = {file: data for file, data in outcomes[name].files.items() if _KEPT.fullmatch(file)}
+        (out / name).mkdir(parents=True, exist_ok=True)
+        for file, data in files.items():
+            write_whole(out / name / file, data)
+        claims = csv.DictReader(io.StringIO(files["claims.csv"].decode("utf-8-sig")))
+        print(
+            f"{name}: {len(files) - 1} figures, {count_verdicts(row['verdict'] for row in claims)}"
+        )
+    print(f"Figures and claims are in {out}")
+    return 0
