@@ -7,7 +7,7 @@ from math import gcd
 import numpy as np
 import sympy as sp
 
-from ..modelling import markup, names
+from ..modelling import markup
 from ..modelling.model import Model
 from ..modelling.typesetting import typeset
 from .budget import within_budget
@@ -16,7 +16,7 @@ from .rational import factored, generators, is_zero
 from .stability import determinant, eigenvalue_symbol
 from .threshold import checked_matrices, linearisation, radius_at
 
-_LONGEST_SHOWN = 1500
+_FITS_A_LINE, _LONGEST_SHOWN = 25, 250
 
 
 @dataclass(frozen=True)
@@ -102,18 +102,26 @@ def _tidy(entry: sp.Expr) -> sp.Expr:
 
 
 def _typeset(radius: sp.Expr | None, polynomial: sp.Expr, kept: dict[sp.Symbol, sp.Expr]) -> str:
-    starred = {symbol: sp.Symbol(f"{symbol.name}^*") for symbol in kept}
     shown = polynomial if radius is None else radius
-    formula = typeset(shown, symbol_names={old: typeset(new) for old, new in starred.items()})
-    if len(formula) > _LONGEST_SHOWN:
-        return f"The formula is too long to show. It is in `.{'polynomial' if radius is None else 'r0'}`."
-    text = (
-        f"$R_0$ is the largest root of\n\n$$\n{formula}\n$$"
-        if radius is None
-        else f"$$\nR_0 = {formula}\n$$"
+    if sp.count_ops(shown) > _LONGEST_SHOWN:
+        where = "polynomial" if radius is None else "r0"
+        return f"The formula is too long to show. It is in `.{where}`."
+    starred = {s: typeset(sp.Symbol(f"{s.name}^*")) for s in kept}
+    rows = [(starred[s], value) for s, value in kept.items() if shown.has(s)]
+    if sp.count_ops(shown) > _FITS_A_LINE:
+        sums = [
+            s for s in sp.ordered(shown.atoms(sp.Add)) if len(s.atoms(sp.Add)) == 1 and s != shown
+        ]
+        letters = {part: sp.Symbol(f"u_{i}", positive=True) for i, part in enumerate(sums, start=1)}
+        rows = [(typeset(letter), part) for part, letter in letters.items()] + rows
+        base, power = shown.as_base_exp()  # Left alone, SymPy would split a root into many.
+        shown = sp.Pow(base.xreplace(letters), power, evaluate=power == 1)
+    lead = "$R_0$ is the largest root of\n\n$$\n" if radius is None else "$$\nR_0 = "
+    key = f"\n\nwhere\n\n{markup.equations(rows, starred)}" if rows else ""
+    stars = "\n\nA star marks a disease-free value." * any(
+        s in kept for s in polynomial.free_symbols
     )
-    used = [(names.latex(starred[s].name), value) for s, value in kept.items() if shown.has(s)]
-    return text + f"\n\nwhere, without disease,\n\n{markup.equations(used)}" * bool(used)
+    return f"{lead}{typeset(shown, starred)}\n$${key}{stars}"
 
 
 def next_generation(model: Model) -> NextGeneration:

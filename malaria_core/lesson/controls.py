@@ -28,13 +28,13 @@ STATIC_NOTE = (
 
 
 def slider_for(
-    model: Model, name: str, *must_reach: float
+    model: Model, name: str, paper: float
 ) -> widgets.FloatSlider | widgets.FloatLogSlider:
-    """On the file's range, or a factor of ten either way, widened to reach the given values."""
+    """On the file's range, or a factor of ten either way, widened to reach both values."""
     key = name if name in model.parameters else name.removesuffix("_0")
     about, usual = model.descriptions[key], model.file_values[name]
     low, high = about.range or ((usual / 10, usual * 10) if usual else (0.0, 1.0))
-    low, high = min(low, *must_reach), max(high, *must_reach)
+    low, high = min(low, paper, model.values[name]), max(high, paper, model.values[name])
     settings = {
         "value": model.values[name],
         "description": f"{names.as_html(key)}{'(0)' * (key != name)} {html.escape(about.meaning)}",
@@ -46,12 +46,27 @@ def slider_for(
     }
     if low > 0 and high >= 30 * low:
         # The margin keeps rounding from clipping a value at the very end.
-        return widgets.FloatLogSlider(
-            min=np.log10(low) - 1e-12, max=np.log10(high) + 1e-12, step=0.01, **settings
+        slider = widgets.FloatLogSlider(
+            min=np.log10(low) - 1e-12, max=np.log10(high) + 1e-12, **settings
         )
-    return widgets.FloatSlider(
-        min=low, max=high, step=10 ** np.floor(np.log10((high - low) / 100)), **settings
-    )
+    else:
+        slider = widgets.FloatSlider(min=low, max=high, **settings)
+    place(slider, model.values[name])
+    return slider
+
+
+def place(slider: widgets.FloatSlider | widgets.FloatLogSlider, value: float) -> None:
+    """The browser moves a slider to the nearest step, so the steps are fitted to the value."""
+    if isinstance(slider, widgets.FloatLogSlider):
+        step, distance = 0.01, np.log10(value) - slider.min
+    else:
+        step, distance = (
+            10 ** np.floor(np.log10((slider.max - slider.min) / 100)),
+            value - slider.min,
+        )
+    with slider.hold_sync():
+        slider.step = distance / max(round(distance / step), 1) if distance > 1e-9 else step
+        slider.value = value
 
 
 class Controls(widgets.VBox):
@@ -73,7 +88,7 @@ class Controls(widgets.VBox):
         start = paper.with_values(**self._changes)
         self.sliders = {}
         for name in (names.resolve(typed, paper.values, "parameter") for typed in varied):
-            self.sliders[name] = slider_for(start, name, start.values[name], paper.values[name])
+            self.sliders[name] = slider_for(start, name, paper.values[name])
             self.sliders[name].observe(
                 lambda change, name=name: self._move(name, change.new), "value"
             )
@@ -110,14 +125,18 @@ class Controls(widgets.VBox):
         return self._papers[self.switch.value].with_values(**self._changes)
 
     def _move(self, name: str, value: float) -> None:
-        if not self._resetting:
+        # The browser echoes a value that we set, rounded to seven decimals.
+        slider, present = self.sliders[name], self.model.values[name]
+        scale = np.log10 if isinstance(slider, widgets.FloatLogSlider) else float
+        echo = abs(scale(value) - scale(present)) < 1e-4 * slider.step
+        if not self._resetting and not echo:
             self._changes[name] = value
             self.redraw()
 
     def _reset(self, _: object) -> None:
         self._changes, self._resetting = {}, True
         for name, slider in self.sliders.items():
-            slider.value = self.model.values[name]
+            place(slider, self.model.values[name])
         self._resetting = False
         self._live.refit()
         self.redraw()

@@ -30,7 +30,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "\n".join("| " + " | ".join(line) + " |" for line in lines)
 
 
-def equations(pairs: Iterable[tuple[str, object]]) -> str:
+def equations(pairs: Iterable[tuple[str, object]], symbol_names: dict | None = None) -> str:
     """One aligned display of `left = right`, where left is LaTeX and right a SymPy object."""
-    rows = r" \\[6pt] ".join(f"{left} &= {typeset(right)}" for left, right in pairs)
+    rows = r" \\[6pt] ".join(f"{left} &= {typeset(right, symbol_names)}" for left, right in pairs)
     return f"$$\n\\begin{{aligned}} {rows} \\end{{aligned}}\n$$"

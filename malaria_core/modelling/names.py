@@ -77,4 +77,8 @@ def as_html(name: str) -> str:
     """The symbol without a typesetter, for widget labels."""
     stem, _, subscript = name.partition("_")
     letter = f"<i>{html.escape(GREEK_LETTER.get(stem, stem))}</i>"
-    return letter + (f"<sub>{html.escape(subscript.replace('_', ','))}</sub>" if subscript else "")
+    # A widget's label may not hold the tag <sub>.
+    lowered = (
+        f'<span style="vertical-align: -0.25em; font-size: 80%">{html.escape(subscript)}</span>'
+    )
+    return letter + lowered * bool(subscript)

@@ -83,10 +83,18 @@ def tidy(notebook: nbformat.NotebookNode) -> None:
 def _failure(job: Job, error: Exception) -> str:
     if isinstance(error, papermill.PapermillExecutionError):
         start = next((line for line in error.source.splitlines() if line.strip()), "")[:60]
-        cause = re.sub(r"\x1b\[[0-9;]*m", "", f"{error.ename}: {error.evalue}")
-        return (
-            f"{job.name}, cell {error.cell_index + 1} (In [{error.exec_count}], {start!r}): {cause}"
+        cells = nbformat.reads(job.notebook, as_version=4).cells
+        # Count as in the user's file, which lacks the cell that papermill puts in.
+        number = next(
+            (
+                n
+                for n in (error.cell_index, error.cell_index + 1)
+                if 0 < n <= len(cells) and cells[n - 1].source == error.source
+            ),
+            error.cell_index + 1,
         )
+        cause = re.sub(r"\x1b\[[0-9;]*m", "", f"{error.ename}: {error.evalue}")
+        return f"{job.name}, cell {number} (In [{error.exec_count}], {start!r}): {cause}"
     cause = (
         "the kernel died"
         if isinstance(error, DeadKernelError)

@@ -1,7 +1,7 @@
 """Runs many jobs, on this machine's cores or on a Dask cluster, a few at a time."""
 
 from collections.abc import Generator, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import islice
@@ -44,13 +44,16 @@ def cluster(address: str) -> Iterator[Any]:
     except ImportError:
         raise missing_extra("--scheduler", "Dask", "cluster") from None
     try:
-        client = distributed.Client(address, timeout="10s", set_as_default=False)
+        client = distributed.Client(address, timeout="10s")
     except (OSError, ValueError) as error:
         raise ModelError(
             f"No Dask scheduler answers at {address!r} ({error}). Check the address."
         ) from None
     with client:
-        yield client
+        try:
+            yield client
+        except (CancelledError, distributed.comm.CommClosedError):
+            raise ModelError(f"Lost the scheduler at {address}. Run this again to go on.") from None
 
 
 def run_on_cluster(

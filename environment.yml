@@ -1,0 +1,24 @@
+name: malaria
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - filelock>=3.13
+  - ipykernel>=6.30
+  - ipywidgets>=8.1
+  - joblib>=1.4
+  - jupyterlab>=4.2
+  - matplotlib>=3.9
+  - mpmath>=1.3
+  - numpy>=2.0
+  - openpyxl>=3.1
+  - pandas>=2.2
+  - papermill>=2.6
+  - pillow>=10.3
+  - python-flint>=0.8
+  - scipy>=1.15
+  - sympy>=1.14
+  - tqdm>=4.66
+  - pip
+  - pip:
+      - -e .

@@ -1,0 +1,136 @@
+"""The controls in JupyterLab, as a reader meets them."""
+
+import json
+import os
+import secrets
+import shlex
+import subprocess
+import urllib.error
+import urllib.request
+
+import pytest
+from commands import PROGRAMS, malaria, wait_until
+from playwright.sync_api import expect
+
+import malaria_core as mc
+
+# The first control of each paper: its model, its values, and a slider that moves R0.
+FIRST_CONTROL = {
+    "olaniyi2013": ("olaniyi2013", {}, "biting rate"),
+    "onuorah2018": ("onuorah2018", {"alpha_1": 0.03, "alpha_3": 0.03}, "transfusion"),
+    "osman2017": (
+        "osman2017_vector",
+        {"beta_H": 0.006, "mu_H": 0.03, "delta_H": 0.089, "mu_V": 0.165},
+        "rate of humans",
+    ),
+    "saturated_treatment": ("saturated_treatment", {}, "natural death"),
+    "adewale": ("adewale", {}, "infects a human"),
+}
+EDITED_B = 0.777  # A reader's own value, which falls between the slider's usual steps.
+SETTINGS = {
+    "notebook-extension/tracker": {"windowingMode": "none"},
+    "apputils-extension/notification": {"fetchNews": "false", "checkForUpdates": False},
+}
+
+
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory, browser):
+    home, token = tmp_path_factory.mktemp("lab"), secrets.token_hex()
+    malaria("copy", home / "notebooks")
+    edited = home / "notebooks/olaniyi2013.ipynb"
+    edited.write_text(
+        edited.read_text("utf-8").replace("b = 0.12  #", f"b = {EDITED_B}  #"), "utf-8"
+    )
+    for name, values in SETTINGS.items():
+        file = home / "settings/@jupyterlab" / f"{name}.jupyterlab-settings"
+        file.parent.mkdir(parents=True)
+        file.write_text(json.dumps(values))
+    folders = {
+        "JUPYTER_RUNTIME_DIR": "run",
+        "JUPYTERLAB_SETTINGS_DIR": "settings",
+        "JUPYTERLAB_WORKSPACES_DIR": "spaces",
+        "JUPYTER_CONFIG_DIR": "config",
+    }
+    server = subprocess.Popen(
+        [
+            PROGRAMS / "jupyter-lab",
+            "--no-browser",
+            "--allow-root",
+            "--ip=127.0.0.1",
+            "--port=0",
+            "--LabApp.news_url=",
+            "--LabApp.extension_manager=readonly",
+        ],
+        cwd=home / "notebooks",
+        stderr=subprocess.DEVNULL,
+        env=os.environ
+        | {"JUPYTER_TOKEN": token}
+        | {key: str(home / name) for key, name in folders.items()},
+    )
+    try:
+        wait_until(lambda: any(file.stat().st_size for file in home.glob("run/jpserver-*.json")))
+        yield (
+            json.loads(next(home.glob("run/jpserver-*.json")).read_text())["url"],
+            token,
+            home / "notebooks",
+        )
+    finally:
+        server.terminate()
+        server.wait(60)
+
+
+def test_the_server_wants_its_token(lab):
+    with pytest.raises(urllib.error.HTTPError, match="403"):
+        urllib.request.build_opener(urllib.request.ProxyHandler({})).open(f"{lab[0]}api/contents")
+
+
+@pytest.mark.parametrize("paper", FIRST_CONTROL)
+def test_run_all_drag_save_and_reset(browser, lab, paper):
+    (url, token, folder), (name, values, label) = lab, FIRST_CONTROL[paper]
+    model = mc.load_model(name).with_values(**values)
+    expect.set_options(timeout=60_000)
+    page = browser.new_page(viewport={"width": 1400, "height": 1300})
+    page.set_default_timeout(60_000)
+    page.goto(f"{url}lab/workspaces/{paper}/tree/{paper}.ipynb?token={token}")
+    expect(page.locator("#jp-main-statusbar")).to_contain_text("Idle")
+    page.get_by_role("menuitem", name="Run", exact=True).click()
+    page.locator(".lm-Menu [data-command='runmenu:run-all']").click()
+    controls = page.locator(".jp-OutputArea-output > .widget-vbox").first
+    expect(controls).to_be_attached()
+    expect(page.locator(".jp-InputPrompt", has_text="*")).to_have_count(0)
+    expect(page.locator("[data-mime-type='application/vnd.jupyter.stderr']")).to_have_count(0)
+
+    picture, status = controls.locator("img"), controls.locator("b")
+    start = model.with_values(b=EDITED_B) if paper == "olaniyi2013" else model
+    expect(status).to_have_text(f"R0 = {mc.r0(start):.4g}")
+    controls.evaluate("element => element.scrollIntoView({block: 'center'})")
+    slider = controls.locator(".widget-hslider", has_text=label)
+    slider.locator(".noUi-handle").hover()
+    before, place = picture.get_attribute("src"), picture.bounding_box()
+    track = slider.locator(".noUi-base").bounding_box()
+    page.mouse.down()
+    page.mouse.move(track["x"] + 0.85 * track["width"], track["y"], steps=60)
+    page.mouse.up()
+
+    def shows_the_last_value():
+        words = shlex.split(controls.locator("code").inner_text())
+        given = {words[i + 1]: float(words[i + 2]) for i, word in enumerate(words) if word == "-p"}
+        readout = float(slider.locator(".widget-readout").inner_text())
+        moved = [value for key, value in given.items() if value != model.values[key]]
+        return (
+            moved == [pytest.approx(readout, rel=1e-3)]
+            and status.inner_text() == f"R0 = {mc.r0(model.with_values(**given)):.4g}"
+        )
+
+    wait_until(shows_the_last_value)
+    expect(picture).not_to_have_attribute("src", before)
+    assert picture.bounding_box() == pytest.approx(place, abs=1)
+
+    controls.get_by_role("button", name="Save figure").click()
+    wait_until((folder / f"{name}-1.png").exists)
+    controls.get_by_role("button", name="Reset").click()
+    expect(status).to_have_text(f"R0 = {mc.r0(model):.4g}")
+    page.wait_for_timeout(1000)  # The browser may still answer with a rounded value.
+    expect(status).to_have_text(f"R0 = {mc.r0(model):.4g}")
+    page.screenshot(path=f"/tmp/s/img/lab-{paper}.png")
+    page.close()

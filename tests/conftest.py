@@ -1,0 +1,26 @@
+import pytest
+from hypothesis import HealthCheck, settings
+
+import malaria_core as mc
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    max_examples=40,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def load(tmp_path):
+    """Loads a model from text or bytes, through a file."""
+
+    def from_text(text, name="model"):
+        path = tmp_path / f"{name}.toml"
+        path.write_bytes(text if isinstance(text, bytes) else text.encode())
+        return mc.load_model(path)
+
+    return from_text

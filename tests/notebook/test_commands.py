@@ -1,0 +1,128 @@
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import nbformat
+import pytest
+from commands import (
+    NOTEBOOKS,
+    PAPERS,
+    ROOT,
+    command,
+    contents,
+    malaria,
+    read_notebook,
+    results,
+    short_notebook,
+    tagged,
+)
+from pytest import approx
+
+
+@pytest.fixture(scope="module")
+def from_wheel(tmp_path_factory):
+    """The package as a wheel holds it, away from the checkout, and a way to run its command."""
+    folder = tmp_path_factory.mktemp("wheel")
+    subprocess.run(
+        [sys.executable, "-m", "build", "--no-isolation", "-o", folder, ROOT],
+        check=True,
+        capture_output=True,
+    )
+    zipfile.ZipFile(next(folder.glob("*.whl"))).extractall(folder / "site")
+    return folder / "site"
+
+
+def with_package(site, *words):
+    return malaria(*words, cwd=site.parent, env=os.environ | {"PYTHONPATH": str(site)})
+
+
+def test_reproduce_from_a_wheel_is_complete_repeatable_and_safe(from_wheel, tmp_path):
+    out = tmp_path / "figures"
+    done = with_package(from_wheel, "reproduce", "--out", out)
+    assert done.returncode == 0, done.stderr
+    first = contents(out)
+    assert first.keys() == contents(ROOT / "figures").keys() and len(first) == 45 + 5
+    assert all(
+        first[f"{p}/claims.csv"] == (ROOT / "figures" / p / "claims.csv").read_bytes()
+        for p in PAPERS
+    )
+    assert (
+        with_package(from_wheel, "reproduce", "adewale", "onuorah2018", "--out", out).returncode
+        == 0
+    )
+    assert contents(out) == first
+
+    broken = shutil.copytree(from_wheel, tmp_path / "site")
+    path = broken / "malaria_core/notebooks/adewale.ipynb"
+    notebook = nbformat.read(path, as_version=4)
+    notebook.cells.append(nbformat.v4.new_code_cell("1 / 0"))
+    nbformat.write(notebook, path)
+    (out / "adewale/fig01.png").write_bytes(b"earlier")
+    done = with_package(broken, "reproduce", "adewale", "--out", out)
+    assert done.returncode == 1
+    assert (
+        f"adewale, cell {len(notebook.cells)}" in done.stderr and "ZeroDivisionError" in done.stderr
+    )
+    assert contents(out) == first | {"adewale/fig01.png": b"earlier"}
+
+
+def test_a_student_copy_has_no_solutions_runs_and_is_never_overwritten(from_wheel, tmp_path):
+    assert with_package(from_wheel, "copy", tmp_path, "--student").returncode == 0
+    for name in NOTEBOOKS:
+        copy = read_notebook(name, tmp_path)
+        nbformat.validate(copy)
+        assert not tagged(copy, "solution")
+        assert [c.source for c in copy.cells].count("# Your work") == len(tagged(copy, "exercise"))
+    assert command("papermill", "primer.ipynb", "primer.ipynb", cwd=tmp_path).returncode == 0
+    work = contents(tmp_path)
+    assert "kept" in malaria("copy", tmp_path).stdout and contents(tmp_path) == work
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_nothing_after_the_solutions_depends_on_them(name):
+    notebook = read_notebook(name)
+    solutions = tagged(notebook, "solution")
+    after = notebook.cells[notebook.cells.index(solutions[0]) :] if solutions else []
+    code = [cell.source for cell in after if cell.cell_type == "code" and cell not in solutions]
+    assert set(compile("\n".join(code), name, "exec").co_names) <= {
+        "run",
+        "save",
+        "report",
+        "claims",
+    }
+
+
+def test_run_takes_a_path_from_any_folder(tmp_path):
+    notebook = short_notebook(tmp_path)
+    (tmp_path / "elsewhere").mkdir()
+    done = malaria(
+        "run", "../mine.ipynb", "-p", "β", "2/25", "--out", "my results", cwd=tmp_path / "elsewhere"
+    )
+    assert done.returncode == 0, done.stderr
+    out = tmp_path / "elsewhere/my results"
+    assert results(out)["mine"]["r0"] == approx(20.0941915228)
+    assert {"mine.ipynb", "scenario_mine.png", "trajectory_mine.csv"} <= contents(out).keys()
+
+    before = contents(tmp_path)
+    failed = malaria("run", notebook, "-p", "mu", "0", "--out", out)
+    assert failed.returncode == 1 and "mu = 0" in failed.stderr and "earlier run" in failed.stderr
+    refused = malaria("run", notebook, "--out", tmp_path)
+    assert refused.returncode == 2 and "left alone" in refused.stderr
+    assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["olaniyi2013", "-p", "betta_h", "1"], "'beta_h'"),
+        (["olaniyi2013", "-p", "b", "-1e-5"], "b = -1e-05 is negative"),
+        (["olanyi2013"], "'olaniyi2013'"),
+        (["comparison"], "no cell tagged"),
+        (["your_model", "-p", "model", "nowhere.toml"], "nowhere.toml"),
+    ],
+)
+def test_run_refuses_bad_input_before_any_work(tmp_path, words, message):
+    done = malaria("run", *words, "--out", tmp_path / "out")
+    assert done.returncode == 2 and message in done.stderr and not (tmp_path / "out").exists()

@@ -1,0 +1,80 @@
+"""Runs the notebooks' cells here, because papermill does not see an error in a widget's callback."""
+
+import ast
+
+import pytest
+from commands import PAPERS, ROOT, read_notebook, tagged
+from pytest import approx
+
+import malaria_core as mc
+from malaria_core import lesson
+from malaria_core.lesson.run import NO_FIGURES
+
+
+def execute(name, injected=None):
+    """The notebook's namespace, and the value of each widget cell."""
+    notebook, namespace, controls = read_notebook(name), {"In": [""]}, []
+    for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
+        sources = [cell.source] + [injected] * bool(
+            injected and cell in tagged(notebook, "parameters")
+        )
+        for source in sources:
+            namespace["In"].append(source)
+            tree = ast.parse(source)
+            last = tree.body.pop() if cell in tagged(notebook, "widget") else None
+            exec(compile(tree, name, "exec"), namespace)
+            if last:
+                controls.append(eval(ast.unparse(last), namespace))
+    return namespace, controls
+
+
+@pytest.mark.parametrize("name", [*PAPERS, "primer", "your_model"])
+def test_every_sliders_ends_give_a_picture_or_a_message(name, monkeypatch):
+    monkeypatch.setattr(lesson.Run, "figure", lambda *_, **__: None)
+    _, all_controls = execute(name)
+    assert all_controls
+    for controls in all_controls:
+        for reading in controls.switch.options:
+            controls.switch.value = reading
+            start = controls.status.value
+            for key, slider in controls.sliders.items():
+                for end in (slider.min, slider.max):
+                    slider.value = 10**end if hasattr(slider, "base") else end
+                    if controls.picture.layout.visibility == "visible":
+                        assert f"= {mc.r0(controls.model):.4g}" in controls.status.value
+                    else:
+                        assert key in controls.status.value
+                controls.reset.click()
+            assert controls.status.value == start
+
+
+@pytest.mark.parametrize("paper", PAPERS)
+def test_every_value_reaches_the_models_and_no_verdict_moves(paper, monkeypatch):
+    monkeypatch.setenv(NO_FIGURES, "1")
+    defaults = {}
+    exec(tagged(read_notebook(paper), "parameters")[0].source, {}, defaults)
+    given = {k: 0.01 + 1.1 * eval(str(v)) for k, v in defaults.items() if v is not None}
+    namespace, _ = execute(
+        paper, "# Parameters\n" + "\n".join(f"{k} = {v}" for k, v in given.items())
+    )
+    reached = {k: v for model in namespace["run"].models.values() for k, v in model.values.items()}
+    assert reached == approx(given)
+    assert namespace["claims"].to_csv() == (ROOT / "figures" / paper / "claims.csv").read_bytes()
+
+
+def test_a_mended_mistake_raises_no_false_alarm():
+    parameters = "b = 0.5\noutput_dir = None"
+    namespace = {"b": 0.5, "betta_h": 1, "x": 1, "output_dir": None}
+    history = ["", parameters, "# Parameters\nbetta_h = 1"]
+    with pytest.raises(mc.ModelError, match="betta_h"):
+        lesson.Run("olaniyi2013", namespace | {"In": history})
+    later = [parameters, "run = 1", "# Parameters\nx = 1", "output_dir = None"]
+    assert lesson.Run("olaniyi2013", namespace | {"In": history + later}).model.changes == {
+        "b": 0.5
+    }
+
+
+def test_a_figure_names_just_the_changes_that_it_uses():
+    run = lesson.Run("olaniyi2013", {"b": 3, "nu_h": 0.1})
+    heading = run._heading(lesson.panels.varying(run.model, "nu_h", [0, 1], ["I_h"], 10))
+    assert heading == "Changed values: $b$ = 3"

@@ -1,0 +1,85 @@
+import html
+import io
+import re
+import shlex
+
+import numpy as np
+import pytest
+from example_models import sir
+from PIL import Image
+
+import malaria_core as mc
+from malaria_core import lesson
+from malaria_core.lesson.live_figure import LiveFigure
+
+
+def draw(model):
+    return lesson.panels.trajectory(model, 100)
+
+
+def controls_for(varied, **values):
+    return lesson.Run("olaniyi2013", values).controls(draw, varied)
+
+
+def test_a_slider_redraws_and_reset_returns_to_the_paper():
+    controls = controls_for(["b"], r=0.2)
+    controls.reset.click()
+    first = controls.picture.value
+    assert "0.2489" in controls.status.value
+    controls.sliders["b"].value = 3
+    assert "6.222" in controls.status.value and "persists" in controls.status.value
+    assert controls.picture.value != first
+    controls.reset.click()
+    assert (controls.sliders["b"].value, controls.picture.value) == (0.12, first)
+
+
+@pytest.mark.parametrize(("name", "value"), [("b", 500), ("b", 1e-7), ("b", 0), ("nu_h", 7)])
+def test_a_given_value_widens_the_range(name, value):
+    assert controls_for([name], **{name: value}).sliders[name].value == value
+
+
+def test_values_without_an_r0_give_a_message(load, tmp_path):
+    load(sir().replace("mu = 0.01", "mu = { value = 0.01, range = [0, 1], meaning = '<b>x' }"))
+    controls = lesson.Run("mine", {}, [tmp_path / "model.toml"]).controls(draw, ["mu"])
+    controls.sliders["mu"].value = 0
+    assert "mu = 0" in controls.status.value and controls.picture.layout.visibility == "hidden"
+    assert "<b>" not in controls.sliders["mu"].description
+    controls.reset.click()
+    assert controls.picture.layout.visibility == "visible"
+
+
+def test_saving_never_overwrites_and_the_command_holds_the_values(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "olaniyi2013-1.png").write_text("mine")
+    controls = controls_for(["b"], S_h_0=7)
+    controls.sliders["b"].value = 2.5
+    controls.save.click()
+    assert (tmp_path / "olaniyi2013-1.png").read_text() == "mine"
+    assert Image.open(tmp_path / "olaniyi2013-2.png").width > 500
+    command = html.unescape(re.search(r">(malaria .*?)<", controls.command.value)[1])
+    assert shlex.split(command)[:-2] == [
+        "malaria",
+        "run",
+        "olaniyi2013",
+        "-p",
+        "b",
+        "2.5",
+        "-p",
+        "S_h_0",
+        "7",
+    ]
+
+
+def test_a_reused_figure_leaves_no_trace_of_earlier_curves():
+    model, reused = mc.load_model("olaniyi2013"), LiveFigure()
+    reused.render(draw(model.with_values(b=3)))
+    pictures = [figure.render(draw(model)) for figure in (reused, LiveFigure())]
+    assert np.array_equal(*(np.array(Image.open(io.BytesIO(picture))) for picture in pictures))
+
+
+def test_users_text_stays_text_in_tables_and_figures(load, tmp_path):
+    model = load(
+        sir().replace("S = 990", "S = { initial = 990, meaning = '<img src=x> $\\frac$ | *a*' }")
+    )
+    assert "<img" not in repr(lesson.parameter_table(model))
+    assert LiveFigure().render(draw(model)).startswith(b"\x89PNG")

@@ -1,0 +1,46 @@
+import pytest
+from commands import contents
+
+import malaria_core as mc
+from malaria_core.runner import owned_folder
+from malaria_core.runner.owned_folder import OwnedFolder
+
+OLD, NEW = (
+    {"a.png": b"1", "b.png": b"1", "results.json": b"1"},
+    {"a.png": b"2", "results.json": b"2"},
+)
+
+
+def visible(folder):
+    return {name: data for name, data in contents(folder).items() if not name.startswith(".")}
+
+
+def test_only_our_own_untouched_files_are_replaced(tmp_path):
+    OwnedFolder(tmp_path).publish(OLD, "old")
+    (tmp_path / "notes.txt").write_bytes(b"mine")
+    (tmp_path / "a.png").write_bytes(b"edited")
+    OwnedFolder(tmp_path).publish(NEW, "new")
+    assert visible(tmp_path) == NEW | {"notes.txt": b"mine", "a-edited-1.png": b"edited"}
+    with pytest.raises(mc.ModelError, match=r"notes\.txt"):
+        OwnedFolder(tmp_path).publish({"notes.txt": b"ours"})
+    assert OwnedFolder(tmp_path).is_done("new")
+
+
+@pytest.mark.parametrize("writes_before_the_stop", [1, 2, 3])
+def test_a_stop_at_any_write_is_not_done_and_can_be_resumed(
+    tmp_path, monkeypatch, writes_before_the_stop
+):
+    OwnedFolder(tmp_path).publish(OLD, "old")
+    real, allowed = owned_folder.write_whole, iter(range(writes_before_the_stop))
+    with monkeypatch.context() as patch, pytest.raises(StopIteration):
+        patch.setattr(owned_folder, "write_whole", lambda *a: (next(allowed), real(*a)))
+        OwnedFolder(tmp_path).publish(NEW, "new")
+    assert not OwnedFolder(tmp_path).is_done("old") and not OwnedFolder(tmp_path).is_done("new")
+    OwnedFolder(tmp_path).publish(NEW, "new")
+    assert visible(tmp_path) == NEW
+
+
+def test_a_cut_off_result_is_not_done(tmp_path):
+    OwnedFolder(tmp_path).publish(OLD, "old")
+    (tmp_path / "results.json").write_bytes(b"")
+    assert not OwnedFolder(tmp_path).is_done("old")
