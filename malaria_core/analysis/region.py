@@ -37,9 +37,10 @@ def _typeset(model: Model, states: tuple[str, ...], rate: sp.Expr, bound: sp.Exp
     first, *others = (model.symbols[state] for state in states)
     name = "_".join(["N", *states[0].split("_")[1:2]])
     size = state_symbol(name if name not in model.parameters else "total") if others else first
-    in_total = sp.Add(*terms(sp.expand_multinomial(rate.xreplace({first: size - sp.Add(*others)}))))
+    in_total = rate.xreplace({first: size - sp.Add(*others)})
+    in_total = within_budget(lambda: sp.Add(*terms(sp.expand_multinomial(in_total))), 0.5) or rate
     rows = [(typeset(size), sp.Add(first, *others))] * bool(others)
-    rows.append((f"{{{typeset(size)}}}'", min(sp.Add(*terms(in_total)), rate, key=sp.count_ops)))
+    rows.append((f"{{{typeset(size)}}}'", min(in_total, rate, key=sp.count_ops)))
     if bound is None:
         return f"{markup.equations(rows)}\n\nNo bound follows from this equation alone."
     limit = rf"{typeset(size)} \le {typeset(bound)} = {markup.number(model.evaluate(bound))}"

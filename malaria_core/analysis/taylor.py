@@ -3,10 +3,10 @@
 import copy
 from collections import defaultdict
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import reduce
 from operator import mul
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np

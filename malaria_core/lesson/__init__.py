@@ -2,10 +2,10 @@
 
 from . import panels
 from .claims import Claims
+from .courses import random_models, trajectories
 from .formulas import Formulas
 from .parameters import duration, parameter_name
 from .run import Run
-from .runs import random_models, trajectories
 from .tables import parameter_table, say, table
 
 __all__ = [

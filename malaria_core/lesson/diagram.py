@@ -52,7 +52,7 @@ def _labels(model: Model) -> tuple[dict[Ends, str], list[str]]:
         if max(map(_width, sp.fraction(rate))) > 13:
             symbol = f"q_{{{len(key) + 1}}}"
             key.append(
-                f"${symbol} = {text}$" if len(text) < 260 else f"${symbol}$: see the equations"
+                f"${symbol} = {text}$" if _width(rate) < 45 else f"${symbol}$: see the equations"
             )
             text = symbol
         labels[source, target] = f"${text}$"
@@ -81,9 +81,8 @@ def flow_diagram(model: Model) -> Panel:
     middles: dict[Ends, Point] = {}
 
     def write(x: float, y: float, text: str, **placement: Any) -> None:
-        steps.append(
-            partial(Axes.text, x=x, y=y, s=text, **{"ha": "center", "fontsize": 11} | placement)
-        )
+        style: dict[str, Any] = {"ha": "center", "fontsize": 11} | placement
+        steps.append(lambda ax: ax.text(x, y, text, **style))
 
     def connect(ends: Ends, path: list[Point]) -> None:
         steps.append(

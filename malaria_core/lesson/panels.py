@@ -15,9 +15,9 @@ from ..analysis.threshold import r0_or_nan
 from ..analysis.uncertainty import GlobalSensitivity
 from ..modelling import names
 from ..modelling.model import Model
+from .courses import course
 from .diagram import flow_diagram
 from .look import DASHES, GREY, PALETTE, Curve, Panel, label_of, mathtext, plain, shades, state_look
-from .runs import course
 
 __all__ = [
     "bands",

@@ -12,6 +12,7 @@ from IPython.display import display
 
 from ..analysis.equilibria import find_equilibria
 from ..analysis.long_run import long_run
+from ..analysis.simulation import simulate
 from ..analysis.threshold import r0
 from ..modelling import markup, names
 from ..modelling.errors import ModelError
@@ -19,13 +20,13 @@ from ..modelling.model import Model
 from ..modelling.model_file import load_model
 from .claims import Claims
 from .controls import Controls, Draw
+from .courses import course
 from .drawing import as_png, numbers_behind
 from .files import as_csv, write_whole
 from .look import Panel, describe_changes
 from .panels import trajectory
 from .parameters import given_names
 from .results import RESULTS, entry_name, is_ours, results_json
-from .runs import course
 from .tables import Text
 
 NO_FIGURES = "MALARIA_NO_FIGURES"
@@ -94,7 +95,9 @@ class Run:
             for model in originals
         }
         for model in self.models.values():
-            r0(model)  # Values that leave R0 undefined are refused now, before any work.
+            # Values that leave R0 or the first step undefined are refused now, before any work.
+            r0(model)
+            simulate(model, [1e-9])
         self.settings = {
             key: check(key, namespace[key], self.model) for key, check in (settings or {}).items()
         }

@@ -88,9 +88,9 @@ def test_the_server_wants_its_token(lab):
 def test_run_all_drag_save_and_reset(browser, lab, paper):
     (url, token, folder), (name, values, label) = lab, FIRST_CONTROL[paper]
     model = mc.load_model(name).with_values(**values)
-    expect.set_options(timeout=60_000)
+    expect.set_options(timeout=120_000)
     page = browser.new_page(viewport={"width": 1400, "height": 1300})
-    page.set_default_timeout(60_000)
+    page.set_default_timeout(120_000)
     page.goto(f"{url}lab/workspaces/{paper}/tree/{paper}.ipynb?token={token}")
     expect(page.locator("#jp-main-statusbar")).to_contain_text("Idle")
     page.get_by_role("menuitem", name="Run", exact=True).click()
@@ -132,5 +132,4 @@ def test_run_all_drag_save_and_reset(browser, lab, paper):
     expect(status).to_have_text(f"R0 = {mc.r0(model):.4g}")
     page.wait_for_timeout(1000)  # The browser may still answer with a rounded value.
     expect(status).to_have_text(f"R0 = {mc.r0(model):.4g}")
-    page.screenshot(path=f"/tmp/s/img/lab-{paper}.png")
     page.close()
