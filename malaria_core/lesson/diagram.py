@@ -49,7 +49,8 @@ def _labels(model: Model) -> tuple[dict[Ends, str], list[str]]:
         if source:
             rate = sp.Add(*(term / model.symbols[source] for term in sp.Add.make_args(rate)))
         text = typeset(rate).replace(r"\frac", r"\dfrac")
-        if max(map(_width, sp.fraction(rate))) > 13:
+        if max(map(_width, sp.fraction(rate))) > 13 or text.count("frac") > 1:
+            text = typeset(rate)
             symbol = f"q_{{{len(key) + 1}}}"
             key.append(
                 f"${symbol} = {text}$" if _width(rate) < 45 else f"${symbol}$: see the equations"

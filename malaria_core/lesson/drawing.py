@@ -82,7 +82,8 @@ def x_limits(panel: Panel) -> tuple[float, float]:
     places = np.concatenate([curve.x for curve in panel.curves])
     low, high = np.nanmin(places), np.nanmax(places)
     if panel.categories:
-        return np.floor(4.1 * low) / 4, max(np.ceil(4.1 * high) / 4, 0.25)
+        step = 0.25 if max(-low, high) > 0.1 or low == high else max(-low, high) / 4
+        return step * np.floor(1.025 * low / step), step * max(np.ceil(1.025 * high / step), 1)
     return (low, high) if low < high else (low, low + 1)
 
 

@@ -80,10 +80,10 @@ def summary_csv(rows: Mapping[str, list[Row]], columns: Sequence[str]) -> bytes:
 def _compare(rows: pd.DataFrame, column: str, label: str, labels: list[str], title: str) -> Panel:
     values = rows[column].astype(float)
     if len(rows) <= _MOST_NAMED:
-        return replace(
-            panels.bars(values.set_axis(["x"] * len(rows)), label, title=title),
-            categories=tuple(labels[::-1]),
-        )
+        line = Curve(np.ones(2), np.array([-0.6, len(rows) - 0.4]), "", "black", "--", 0.8)
+        bars = panels.bars(values.set_axis(["x"] * len(rows)), label, title=title)
+        curves = bars.curves + [line] * (column == "r0")
+        return replace(bars, curves=curves, categories=tuple(labels[::-1]))
     places = np.arange(1.0, len(rows) + 1)
     dots = Curve(places, values.to_numpy(), dashes="", marker=".")
     threshold = [Curve(places[[0, -1]], np.ones(2), colour=GREY, width=0.8)] * (column == "r0")
