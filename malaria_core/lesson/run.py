@@ -17,7 +17,7 @@ from ..analysis.threshold import r0
 from ..modelling import markup, names
 from ..modelling.errors import ModelError
 from ..modelling.model import Model
-from ..modelling.model_file import load_model
+from ..modelling.model_file import bundled_models, load_model
 from .claims import Claims
 from .controls import Controls, Draw
 from .courses import course
@@ -58,8 +58,8 @@ def _open_folder(value: object) -> Path | None:
 class Run:
     """Checks the values in a notebook's `globals()` and applies them to the named models.
 
-    `name` is the notebook's. Without `models`, the model is the one that its parameter `model`
-    names, or else the bundled one called `name`. `settings` maps each parameter that is no
+    `name` is the notebook's. Without `models`, the model is the bundled one of that name, or
+    else the one in the parameter `model`. `settings` maps each parameter that is no
     model's to the function that checks it.
     """
 
@@ -79,12 +79,12 @@ class Run:
             given_names(namespace),
             ["output_dir", *(settings or ())],
         )
-        if models is None and "model" in given:
+        if models is None and name not in bundled_models() and "model" in namespace:
             models, own = [namespace["model"]], [*own, "model"]
             self._command += ["-p", "model", str(namespace["model"])]
         originals = [load_model(source) for source in ([name] if models is None else models)]
         known = [*dict.fromkeys(key for model in originals for key in model.values), *own]
-        if not given:  # Outside IPython there is no history to read.
+        if not given:  # There is no history to read under nbval, or outside IPython.
             given = [key for key in known if key in namespace]
         # Later names win, so that papermill's `ν_h` overrides the parameters cell's `nu_h`.
         values = {names.resolve(typed, known, "parameter"): namespace[typed] for typed in given}

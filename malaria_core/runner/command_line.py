@@ -138,5 +138,5 @@ def main(words: Sequence[str] | None = None) -> int:
         print(f"malaria: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
-        print("malaria: stopped. The same command goes on from here.", file=sys.stderr)
+        print("malaria: stopped. Run the same command to finish.", file=sys.stderr)
         return 130
