@@ -79,7 +79,11 @@ def test_solutions_are_folded_and_controls_point_to_the_live_version(visit):
 
 def test_every_claim_is_listed(visit):
     total = sum(len(rows(ROOT / "figures" / paper / "claims.csv")) for paper in PAPERS)
-    assert visit("claims.html").locator("td:first-child code").count() == total
+    page = visit("claims.html")
+    assert page.locator("td:first-child code").count() == total
+    assert page.evaluate(
+        "[...document.querySelectorAll('td')].every(c => c.getBoundingClientRect().right <= 390)"
+    )
 
 
 def test_search(visit):
