@@ -84,7 +84,7 @@ class Controls(widgets.VBox):
         self._draw, self._papers, self._command, self._remark = draw, papers, command, remark
         paper = next(iter(papers.values()))
         self._changes = {name: value for name, value in changes.items() if name in paper.values}
-        self._live, self._panels, self._resetting = LiveFigure(), list[Panel](), False
+        self._live, self._panels = LiveFigure(), list[Panel]()
         start = paper.with_values(**self._changes)
         self.sliders = {}
         for name in (names.resolve(typed, paper.values, "parameter") for typed in varied):
@@ -125,19 +125,18 @@ class Controls(widgets.VBox):
         return self._papers[self.switch.value].with_values(**self._changes)
 
     def _move(self, name: str, value: float) -> None:
-        # The browser echoes a value that we set, rounded to seven decimals.
+        # A value that we set comes back here, from the browser rounded to seven decimals.
         slider, present = self.sliders[name], self.model.values[name]
         scale = np.log10 if isinstance(slider, widgets.FloatLogSlider) else float
         echo = abs(scale(value) - scale(present)) < 1e-4 * slider.step
-        if not self._resetting and not echo:
+        if not echo:
             self._changes[name] = value
             self.redraw()
 
     def _reset(self, _: object) -> None:
-        self._changes, self._resetting = {}, True
+        self._changes = {}
         for name, slider in self.sliders.items():
             place(slider, self.model.values[name])
-        self._resetting = False
         self._live.refit()
         self.redraw()
 

@@ -22,6 +22,11 @@ def write_whole(path: Path, data: bytes) -> None:
         partial.unlink(missing_ok=True)
 
 
+def can_be_folder(path: Path) -> bool:
+    """False if the path is a file, or lies inside one."""
+    return next(place for place in (path, *path.absolute().parents) if place.exists()).is_dir()
+
+
 def free_path(path: Path, label: str = "") -> Path:
     """The path with a number added, the first such that nothing has."""
     number = 1

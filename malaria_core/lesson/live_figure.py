@@ -10,7 +10,6 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
 from .drawing import STYLE, lay_out, line_of, paint, x_limits, y_limits
@@ -35,7 +34,7 @@ class LiveFigure:
 
     def _build(self, panels: Sequence[Panel]) -> None:
         figure, self._axes = lay_out(panels, dpi=DPI)
-        self._canvas = FigureCanvasAgg(figure)
+        self._canvas = figure.canvas
         self._lines = []
         for ax, panel in zip(self._axes, panels, strict=True):
             self._lines.append(

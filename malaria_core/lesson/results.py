@@ -61,6 +61,10 @@ def results_json(models: Iterable[Model]) -> bytes:
     return (json.dumps(_finite(document), indent=1, allow_nan=False) + "\n").encode()
 
 
+def model_entries(data: bytes) -> dict[str, dict[str, Any]]:
+    return {name: entry for name, entry in json.loads(data).items() if name != "versions"}
+
+
 def is_ours(data: bytes) -> bool:
     try:
         return "malaria-core" in json.loads(data)["versions"]

@@ -22,7 +22,7 @@ from .claims import Claims
 from .controls import Controls, Draw
 from .courses import course
 from .drawing import as_png, numbers_behind
-from .files import as_csv, write_whole
+from .files import as_csv, can_be_folder, write_whole
 from .look import Panel, describe_changes
 from .panels import trajectory
 from .parameters import given_names
@@ -44,7 +44,7 @@ def _open_folder(value: object) -> Path | None:
     ):
         raise ModelError(f"output_dir = {value!r} is not a folder's path.")
     folder = Path(str(value)).expanduser().absolute()
-    if not next(place for place in (folder, *folder.parents) if place.exists()).is_dir():
+    if not can_be_folder(folder):
         raise ModelError(f"output_dir = {value!r} is a file, or inside one. Give a folder.")
     if (folder / RESULTS).exists():
         if not is_ours((folder / RESULTS).read_bytes()):

@@ -5,7 +5,7 @@ import json
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from ..lesson.files import free_path, write_whole
+from ..lesson.files import can_be_folder, free_path, write_whole
 from ..lesson.results import RESULTS
 from ..modelling.errors import ModelError
 
@@ -21,7 +21,7 @@ class OwnedFolder:
         self.path, self._record = path, path / record
         self._fingerprint: str | None = None
         self._files: dict[str, list[str]] = {}
-        if not next(place for place in (path, *path.absolute().parents) if place.exists()).is_dir():
+        if not can_be_folder(path):
             raise ModelError(f"{path} is a file, or inside one. Choose another --out.")
         if not self._record.exists():
             return

@@ -11,7 +11,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 from ..lesson.claims import count_verdicts
-from ..lesson.files import write_whole
+from ..lesson.files import can_be_folder, write_whole
 from ..modelling import names
 from ..modelling.errors import ModelError
 from .execution import Job
@@ -26,8 +26,8 @@ def reproduce(chosen: Sequence[str], out: Path) -> int:
     known = papers()
     chosen = list(dict.fromkeys(names.resolve(name, known, "paper") for name in chosen)) or known
     for folder in (out, *(out / name for name in chosen)):
-        if folder.exists() and not folder.is_dir():
-            raise ModelError(f"{folder} is a file. Choose another --out.")
+        if not can_be_folder(folder):
+            raise ModelError(f"{folder} is a file, or inside one. Choose another --out.")
     jobs = ((name, Job(name, (FOLDER / f"{name}.ipynb").read_text("utf-8"))) for name in chosen)
     with closing(run_locally(jobs)) as running:
         outcomes = dict(tqdm(running, total=len(chosen), unit="notebook", desc="Running"))

@@ -1,5 +1,6 @@
 """`malaria run`: one scenario, or one for each row of a table."""
 
+import copy
 import json
 import re
 import sys
@@ -13,7 +14,7 @@ import filelock
 import nbformat
 from tqdm import tqdm
 
-from ..lesson.results import RESULTS, is_ours
+from ..lesson.results import RESULTS, is_ours, model_entries
 from ..modelling.errors import ModelError
 from . import summary
 from .execution import Job, Outcome
@@ -23,11 +24,12 @@ from .scenarios import Table
 from .scheduling import cluster, run_locally, run_on_cluster
 
 SUMMARY, PLOT = "summary.csv", "comparison.png"
+TABLE_RECORD = ".malaria-table.json"
 
 
 def job_for(notebook: Notebook, inputs: Inputs, *, figures: bool, timeout: float | None) -> Job:
     """The job without values. It carries the model files that the notebook names and has beside it."""
-    document = nbformat.from_dict(json.loads(json.dumps(notebook.document)))
+    document = copy.deepcopy(notebook.document)
     document.cells = [cell for cell in document.cells if "injected-parameters" not in tags(cell)]
     code = [cell for cell in document.cells if cell.cell_type == "code"]
     for cell in code:
@@ -100,9 +102,8 @@ def run_one(job: Job, out: Path, scheduler: str | None) -> int:
         return 1
     with _only_run_in(out):
         OwnedFolder(out).publish(outcome.files, fingerprint(job))
-    for model, entry in json.loads(outcome.files[RESULTS]).items():
-        if model != "versions":
-            print(f"{model}: R0 = {entry['r0']:.7g}, infection {entry['long_run']['outcome']}")
+    for model, entry in model_entries(outcome.files[RESULTS]).items():
+        print(f"{model}: R0 = {entry['r0']:.7g}, infection {entry['long_run']['outcome']}")
     print(f"Results are in {out}")
     return 0
 
@@ -113,7 +114,7 @@ def run_table(
     def with_values(values: Mapping[str, object]) -> Job:
         return replace(job, parameters=job.parameters | inputs.for_papermill(values))
 
-    OwnedFolder(out, ".malaria-table.json").refuse_foreign([SUMMARY, *[PLOT] * job.figures])
+    OwnedFolder(out, TABLE_RECORD).refuse_foreign([SUMMARY, *[PLOT] * job.figures])
     rows, waiting = {}, []
     with ExitStack() as stack:
         client = stack.enter_context(cluster(scheduler)) if scheduler else None
@@ -131,7 +132,7 @@ def run_table(
             files = {SUMMARY: summary.summary_csv(rows, table.columns)} | (
                 {PLOT: plot} if plot else {}
             )
-            OwnedFolder(out, ".malaria-table.json").publish(files)
+            OwnedFolder(out, TABLE_RECORD).publish(files)
 
         write_summary()
         total, failures = len(table.scenarios), 0

@@ -1,6 +1,5 @@
 """summary.csv and the plot that compares a table's scenarios."""
 
-import json
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -13,7 +12,7 @@ from ..lesson import panels
 from ..lesson.drawing import as_png
 from ..lesson.files import as_csv
 from ..lesson.look import GREY, Curve, Panel, plain
-from ..lesson.results import RESULTS
+from ..lesson.results import RESULTS, model_entries
 from .scenarios import Scenario
 
 Row = dict[str, object]
@@ -40,24 +39,23 @@ def unfinished_row(scenario: Scenario, status: str, message: str = "") -> Row:
 
 def finished_rows(scenario: Scenario, columns: Sequence[str], folder: Path) -> list[Row]:
     """A row for each model, with the values that it really used."""
-    results, rows = json.loads((folder / RESULTS).read_bytes()), []
-    for model, entry in results.items():
-        if model != "versions":
-            used = (
-                scenario.values
-                | entry["parameters"]
-                | {f"{s}_0": value for s, value in entry["initial"].items()}
-            )
-            rows.append(
-                unfinished_row(scenario, "ok")
-                | {_heading(name): used.get(name) for name in columns}
-                | {
-                    "model": model,
-                    "r0": entry["r0"],
-                    "long_run_prevalence": entry["long_run"]["prevalence"],
-                }
-                | {"endemic_states": sum(point["endemic"] for point in entry["equilibria"])}
-            )
+    rows = []
+    for model, entry in model_entries((folder / RESULTS).read_bytes()).items():
+        used = (
+            scenario.values
+            | entry["parameters"]
+            | {f"{s}_0": value for s, value in entry["initial"].items()}
+        )
+        rows.append(
+            unfinished_row(scenario, "ok")
+            | {_heading(name): used.get(name) for name in columns}
+            | {
+                "model": model,
+                "r0": entry["r0"],
+                "long_run_prevalence": entry["long_run"]["prevalence"],
+            }
+            | {"endemic_states": sum(point["endemic"] for point in entry["equilibria"])}
+        )
     return rows
 
 
