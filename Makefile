@@ -5,13 +5,16 @@ FAST := $(if $(filter Linux,$(shell uname -s)),fast)
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 PINS := pyproject.toml constraints.txt
 
-.PHONY: reproduce test lint lab book refresh benchmarks
+.PHONY: reproduce test check lint lab book refresh benchmarks
 
 reproduce: .venv/has-core
 	$(BIN)/malaria reproduce
 
 test: lint
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadscope --nbval --nbval-current-env
+
+check: lint
+	$(BIN)/python -m pytest --quiet --numprocesses 2 tests/unit tests/property
 
 lint: .venv/has-test
 	$(BIN)/ruff check .

@@ -8,7 +8,7 @@ import sympy as sp
 from timing import seconds
 
 import malaria_core as mc
-from malaria_core.modelling.model_file import bundled_models
+from malaria_core.modelling.files.model_file import bundled_models
 
 
 def against_sympy() -> None:

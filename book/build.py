@@ -10,7 +10,7 @@ from pathlib import Path
 import nbformat
 from sphinx.cmd.build import build_main
 
-from malaria_core.lesson.claims import Claim, claims_table, count_verdicts
+from malaria_core.lesson.claims.judging import Claim, claims_table, count_verdicts
 from malaria_core.runner.notebooks import open_notebook, tags
 
 HERE = Path(__file__).parent

@@ -3,23 +3,25 @@
 The names here and in `malaria_core.lesson` are the public interface. All else may change.
 """
 
-from .analysis.bifurcation import critical_value, find_bifurcation
-from .analysis.disease_free import disease_free_state
-from .analysis.endemic_equation import endemic_polynomial
-from .analysis.equilibria import find_equilibria, prevalence
-from .analysis.generation_matrix import next_generation
-from .analysis.long_run import long_run
-from .analysis.region import feasible_region
-from .analysis.sbml import to_sbml
-from .analysis.sensitivity import sensitivity_indices
-from .analysis.simulation import simulate
-from .analysis.stability import characteristic_polynomial, jacobian, routh_hurwitz
-from .analysis.sweeps import SweepWarning, sweep
-from .analysis.threshold import r0
-from .analysis.uncertainty import global_sensitivity
+from .dynamics.prevalence import prevalence
+from .dynamics.simulation import simulate
+from .dynamics.sweeps import SweepWarning, sweep
 from .modelling.errors import ModelError
+from .modelling.files.model_file import load_model
+from .modelling.files.sbml_export import to_sbml
 from .modelling.model import Model
-from .modelling.model_file import load_model
+from .outlook.global_sensitivity import global_sensitivity
+from .outlook.long_run import long_run
+from .steady.endemic_polynomial import endemic_polynomial
+from .steady.equilibria import find_equilibria
+from .steady.feasible_region import feasible_region
+from .steady.routh_hurwitz import characteristic_polynomial, jacobian, routh_hurwitz
+from .threshold.bifurcation import find_bifurcation
+from .threshold.critical_values import critical_value
+from .threshold.disease_free import disease_free_state
+from .threshold.r0_formula import next_generation
+from .threshold.r0_value import r0
+from .threshold.sensitivity import sensitivity_indices
 
 __all__ = [
     "Model",

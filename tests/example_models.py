@@ -6,7 +6,7 @@ def model_text(infected, flows, states, parameters, definitions=None):
 
     def flow(source, target, rate):
         ends = [f'{key} = "{state}"' for key, state in (("from", source), ("to", target)) if state]
-        mark = ["infection = true"] * rate.startswith("!")
+        mark = ["infection = true"] if rate.startswith("!") else []
         return "  { " + ", ".join([*ends, f'rate = "{rate.lstrip("!")}"', *mark]) + " },"
 
     lines = [f"infected = {infected.split()}", "flows = [", *(flow(*f) for f in flows), "]"]

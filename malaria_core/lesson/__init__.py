@@ -1,11 +1,11 @@
 """What a notebook needs besides mathematics: parameters, claims, figures, controls and results."""
 
 from . import panels
-from .claims import Claims
-from .courses import random_models, trajectories
-from .formulas import Formulas
+from .claims.experiments import random_models, trajectories
+from .claims.formulas import Formulas
+from .claims.judging import Claims
+from .notebook_run import Run
 from .parameters import duration, parameter_name
-from .run import Run
 from .tables import parameter_table, say, table
 
 __all__ = [

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..modelling import names
 from ..modelling.errors import ModelError
-from ..modelling.expressions import read_value
+from ..modelling.formulas.parsing import read_value
 from ..modelling.model import Model
 
 INJECTED = "# Parameters"

@@ -8,8 +8,8 @@ import pandas as pd
 import sympy as sp
 
 from ..modelling import markup, names
+from ..modelling.formulas.typesetting import typeset
 from ..modelling.model import Model
-from ..modelling.typesetting import typeset
 
 
 @dataclass(frozen=True, repr=False)
@@ -52,12 +52,11 @@ def parameter_table(model: Model) -> Text:
     """Parameters and initial values, with those that the source leaves out in bold."""
     rows, changes = [], model.changes
     for name, value in model.values.items():
-        key = name if name in model.parameters else name.removesuffix("_0")
-        about = model.descriptions[key]
+        about = model.about(name)
         source = "your value" if name in changes else markup.escape(about.source)
         rows.append(
             [
-                f"${names.latex(key)}{'(0)' * (key != name)}$",
+                f"${model.label(name)}$",
                 markup.escape(about.meaning),
                 f"{markup.number(value, 6)} {markup.escape(about.unit)}".strip(),
                 f"**{source}**" if source.startswith(("assumed", "inferred", "your")) else source,

@@ -1,1 +1,1 @@
-"""What a model is, and how one is read from a file. The lowest layer."""
+"""What is the model? Its structure, its formulas, and the files that it is read from."""

@@ -79,3 +79,16 @@ def stoichiometry(structure: Structure) -> np.ndarray:
     """The matrix [state, flow] that turns flow rates into the right-hand side."""
     rows = [[(f.target == s) - (f.source == s) for f in structure.flows] for s in structure.states]
     return np.array(rows, dtype=float)
+
+
+def rates_without(
+    structure: Structure, empty: Sequence[str], parameters: Sequence[float]
+) -> np.ndarray:
+    """Each flow's rate where these states are empty and the others hold no special value."""
+    return at(flow_rates(structure), _anywhere_without(structure, tuple(empty)), parameters)
+
+
+@per_structure
+def _anywhere_without(structure: Structure, empty: tuple[str, ...]) -> np.ndarray:
+    anywhere = np.random.default_rng(0).uniform(0.1, 0.2, len(structure.states))
+    return np.where(np.isin(structure.states, empty), 0.0, anywhere)

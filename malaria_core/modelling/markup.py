@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 
-from .typesetting import typeset
+from .formulas.typesetting import typeset
 
 
 def escape(text: str) -> str:

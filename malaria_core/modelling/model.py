@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -10,12 +10,16 @@ import sympy as sp
 
 from . import markup, names
 from .errors import ModelError
-from .expressions import read_value, terms
+from .formulas.parsing import read_value, terms
 
 
 def state_symbol(name: str) -> sp.Symbol:
     # Declared positive, a state would lose its disease-free root.
     return sp.Symbol(name, nonnegative=True)
+
+
+def start_symbol(state: str) -> sp.Symbol:
+    return state_symbol(names.start_name(state))
 
 
 def parameter_symbol(name: str) -> sp.Symbol:
@@ -30,6 +34,10 @@ class Flow:
     target: str | None
     rate: sp.Expr
     infection: bool = False
+
+    def __str__(self) -> str:
+        ends = (("from", self.source), ("to", self.target))
+        return " ".join(f"{word} {state}" for word, state in ends if state)
 
 
 @dataclass(frozen=True)
@@ -59,6 +67,11 @@ class Structure:
     def symbols(self) -> dict[str, sp.Symbol]:
         variables = {name: state_symbol(name) for name in (*self.states, *self.definitions)}
         return variables | {name: parameter_symbol(name) for name in self.parameters}
+
+    @cached_property
+    def started(self) -> dict[str, str]:
+        """The name of an initial value -> its state."""
+        return {names.start_name(state): state for state in self.states}
 
     @cached_property
     def _written_out(self) -> dict[sp.Symbol, sp.Expr]:
@@ -137,21 +150,30 @@ class Model:
     @property
     def values(self) -> dict[str, float]:
         """Everything that with_values can change; X_0 is the initial value of X."""
-        return self.parameters | {f"{state}_0": value for state, value in self.initial.items()}
+        return self.parameters | names.as_starts(self.initial)
 
     @property
     def changes(self) -> dict[str, float]:
         """The values that differ from the model file's."""
         return {name: v for name, v in self.values.items() if v != self.file_values[name]}
 
+    def about(self, name: str) -> Description:
+        """What the file says of a parameter, a state or an initial value."""
+        return self.descriptions[self.structure.started.get(name, name)]
+
+    def label(self, name: str, style: Callable[[str], str] = names.latex) -> str:
+        """The name as it is shown, where an initial value is X(0)."""
+        state = self.structure.started.get(name)
+        return f"{style(state)}(0)" if state else style(name)
+
     def with_values(self, /, **changes: object) -> Model:
         parameters, initial, given = dict(self.parameters), dict(self.initial), set()
         for typed, value in changes.items():
             name = typed
             if name not in self.file_values:
-                starts = [f"{state}_0" for state in self.states if state == typed]
-                if starts:
-                    raise ModelError(f"{typed!r} is a state. Its initial value is {starts[0]!r}.")
+                if typed in self.states:
+                    start = names.start_name(typed)
+                    raise ModelError(f"{typed!r} is a state. Its initial value is {start!r}.")
                 name = names.resolve(typed, self.file_values, "parameter")
             if name in given:
                 raise ModelError(f"{name} is given twice, once as {typed!r}. Keep one.")
@@ -159,11 +181,11 @@ class Model:
             if name in parameters:
                 parameters[name] = read_value(name, value)
             else:
-                initial[name.removesuffix("_0")] = read_value(name, value)
+                initial[self.structure.started[name]] = read_value(name, value)
         return replace(self, parameters=parameters, initial=initial)
 
     def starting_at(self, state: Mapping[str, float]) -> Model:
-        return self.with_values(**{f"{name}_0": value for name, value in state.items()})
+        return self.with_values(**names.as_starts(state))
 
     def evaluate(self, expression: sp.Expr, state: Mapping[str, float] | None = None) -> float:
         """The number that an expression gives at this model's parameters and the given state."""
@@ -176,6 +198,19 @@ class Model:
             {s: sp.Float(values[s.name], 30) for s in expression.free_symbols}
         )
         return float(result) if result.evalf().is_extended_real else float("nan")
+
+    def fault(self, what: str, cause: str, remedy: str = "Check the flows.") -> ModelError:
+        """The error for a result that does not exist, naming the values most likely at fault."""
+        changed = [name for name in self.changes if name in self.parameters]
+        zeros = [name for name in changed or self.parameters if self.parameters[name] == 0]
+        if zeros:
+            positive = f"Give {' or '.join(zeros)} a positive value."
+            remedy = positive if changed else f"{positive} Or: {remedy}"
+        elif changed:
+            remedy = "Choose other values."
+        suspects = ", ".join(f"{name} = {self.parameters[name]:g}" for name in zeros or changed)
+        circumstances = f" with {suspects}" if suspects else ""
+        return ModelError(f"{self.origin}: {what}{circumstances}: {cause}. {remedy}")
 
     def _repr_markdown_(self) -> str:
         states = [self.symbols[state] for state in self.states]
@@ -199,6 +234,5 @@ class Model:
 
         rates = [(f"{{{names.latex(s)}}}'", gathered(self.equations[s])) for s in self.states]
         defined = [(names.latex(name), e) for name, e in self.structure.definitions.items()]
-        return markup.equations(rates) + (
-            f"\n\nwhere\n\n{markup.equations(defined)}" * bool(defined)
-        )
+        where = f"\n\nwhere\n\n{markup.equations(defined)}" if defined else ""
+        return markup.equations(rates) + where

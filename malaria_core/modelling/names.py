@@ -4,13 +4,15 @@ import difflib
 import html
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import TypeVar
 
 import sympy as sp
 
 from .errors import ModelError
 
 NAME = re.compile(r"[^\W\d_]\w*")
+T = TypeVar("T")
 
 _LOWER = {
     "α": "alpha", "β": "beta", "γ": "gamma", "δ": "delta", "ε": "epsilon", "ζ": "zeta",
@@ -81,4 +83,13 @@ def as_html(name: str) -> str:
     lowered = (
         f'<span style="vertical-align: -0.25em; font-size: 80%">{html.escape(subscript)}</span>'
     )
-    return letter + lowered * bool(subscript)
+    return letter + lowered if subscript else letter
+
+
+def start_name(state: str) -> str:
+    """What a state's initial value is called among the model's values."""
+    return f"{state}_0"
+
+
+def as_starts(state: Mapping[str, T]) -> dict[str, T]:
+    return {start_name(name): value for name, value in state.items()}

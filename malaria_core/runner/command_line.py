@@ -9,10 +9,12 @@ from pathlib import Path
 
 from ..modelling.errors import ModelError
 from .copying import copy_notebooks
+from .jobs import job_for
 from .notebooks import inputs_of, open_notebook
 from .reproduce import reproduce
-from .runs import job_for, run_one, run_table
-from .scenarios import read_table
+from .run_scenario import run_one
+from .run_table import run_table
+from .tables.scenarios import read_table
 
 
 def _positive(text: str) -> float:

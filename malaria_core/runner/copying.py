@@ -4,7 +4,7 @@ from pathlib import Path
 
 import nbformat
 
-from ..lesson.files import write_whole
+from ..lesson.results.writing import write_whole
 from .notebooks import bundled_notebooks, open_notebook, tags
 
 

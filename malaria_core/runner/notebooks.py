@@ -11,10 +11,10 @@ import nbformat
 
 from ..lesson.parameters import assignments
 from ..modelling import names
-from ..modelling.decoding import decode, read_bytes
 from ..modelling.errors import ModelError
-from ..modelling.expressions import read_value
-from ..modelling.model_file import BUNDLED, load_model, model_path
+from ..modelling.files.decoding import decode, read_bytes
+from ..modelling.files.model_file import BUNDLED, load_model, model_path
+from ..modelling.formulas.parsing import read_value
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries the notebooks inside the package; a checkout has them beside it.

@@ -2,11 +2,14 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
-from ..lesson.files import can_be_folder, free_path, write_whole
-from ..lesson.results import RESULTS
+import filelock
+
+from ..lesson.results.results_json import RESULTS
+from ..lesson.results.writing import Change, can_be_folder, free_path, write_folder
 from ..modelling.errors import ModelError
 
 FORMAT = 1
@@ -59,10 +62,18 @@ class OwnedFolder:
                     f"{file} was not written by malaria run, and is left alone. Move it, or choose another --out."
                 )
 
-    def _save_record(self, fingerprint: str | None, files: dict[str, list[str]]) -> None:
-        self._fingerprint, self._files = fingerprint, files
+    def _record_of(self, fingerprint: str | None, files: dict[str, list[str]]) -> Change:
         record = {"format": FORMAT, "fingerprint": fingerprint, "files": files}
-        write_whole(self._record, json.dumps(record, indent=1).encode())
+        return self._record.name, json.dumps(record, indent=1).encode()
+
+    def _edited_copies(self) -> list[Change]:
+        """Those of our files that the user has changed, under names that nothing has."""
+        edited = [self.path / name for name in self._files if not self._untouched(name)]
+        return [
+            (free_path(file, "edited-").relative_to(self.path).as_posix(), file.read_bytes())
+            for file in edited
+            if file.is_file()
+        ]
 
     def publish(self, files: Mapping[str, bytes], fingerprint: str | None = None) -> None:
         """Replaces our files with these. One of ours that has been edited is kept under a new name.
@@ -77,17 +88,24 @@ class OwnedFolder:
 
         files = {name: data for name, data in files.items() if not is_users_copy(name)}
         self.refuse_foreign(files)
-        self.path.mkdir(parents=True, exist_ok=True)
         old, new = self._files, {name: [digest(data)] for name, data in files.items()}
-        self._save_record(None, {name: old.get(name, []) + new.get(name, []) for name in old | new})
-        for name in sorted(old, key=lambda name: name != RESULTS):
-            file = self.path / name
-            if self._untouched(name):
-                if name == RESULTS or name not in new:
-                    file.unlink()
-            elif file.exists():
-                file.rename(free_path(file, "edited-"))
-        for name in sorted(files, key=lambda name: name == RESULTS):
-            (self.path / name).parent.mkdir(parents=True, exist_ok=True)
-            write_whole(self.path / name, files[name])
-        self._save_record(fingerprint, new)
+        either = {name: old.get(name, []) + new.get(name, []) for name in old | new}
+        write_folder(
+            self.path,
+            dict.fromkeys(old) | files,
+            first=[self._record_of(None, either), *self._edited_copies()],
+            last=[self._record_of(fingerprint, new)],
+        )
+        self._fingerprint, self._files = fingerprint, new
+
+
+@contextmanager
+def only_run_in(out: Path) -> Iterator[None]:
+    out.mkdir(parents=True, exist_ok=True)
+    try:
+        with filelock.FileLock(out / ".malaria-lock", blocking=False):
+            yield
+    except filelock.Timeout:
+        raise ModelError(
+            f"Another malaria run is writing to {out}. Wait for it, or choose another --out."
+        ) from None

@@ -3,8 +3,8 @@
 import sys
 from pathlib import Path
 
-from ..lesson.files import write_whole
-from .execution import Job
+from ..lesson.results.writing import write_whole
+from .jobs import Job
 from .scheduling import run_locally
 
 

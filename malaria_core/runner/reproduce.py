@@ -10,11 +10,11 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from ..lesson.claims import count_verdicts
-from ..lesson.files import can_be_folder, write_whole
+from ..lesson.claims.judging import count_verdicts
+from ..lesson.results.writing import can_be_folder, write_folder
 from ..modelling import names
 from ..modelling.errors import ModelError
-from .execution import Job
+from .jobs import Job
 from .notebooks import FOLDER, papers
 from .scheduling import run_locally
 
@@ -39,11 +39,12 @@ def reproduce(chosen: Sequence[str], out: Path) -> int:
             file=sys.stderr,
         )
         return 1
-    for name in chosen:
-        files = {file: data for file, data in outcomes[name].files.items() if _KEPT.fullmatch(file)}
-        (out / name).mkdir(parents=True, exist_ok=True)
-        for file, data in files.items():
-            write_whole(out / name / file, data)
+    kept = {
+        name: {file: data for file, data in outcomes[name].files.items() if _KEPT.fullmatch(file)}
+        for name in chosen
+    }
+    write_folder(out, {f"{name}/{file}": kept[name][file] for name in kept for file in kept[name]})
+    for name, files in kept.items():
         claims = csv.DictReader(io.StringIO(files["claims.csv"].decode("utf-8-sig")))
         print(
             f"{name}: {len(files) - 1} figures, {count_verdicts(row['verdict'] for row in claims)}"

@@ -1,16 +1,19 @@
 """Runs many jobs, on this machine's cores or on a Dask cluster, a few at a time."""
 
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import Any, TypeVar
 
 import joblib
 
 from ..modelling.errors import ModelError, missing_extra
-from .execution import Job, Outcome, execute, stop_kernels
+from .execution import execute
+from .jobs import Job, Outcome
+from .kernels import stop_kernels
 
 Key = TypeVar("Key")
 
@@ -87,3 +90,13 @@ def run_on_cluster(
             except Exception as error:
                 outcome = Outcome("failed", f"on the cluster: {type(error).__name__}: {error}")
             yield running.pop(future), outcome
+
+
+@contextmanager
+def job_runner(scheduler: str | None, workers: int | None = None) -> Iterator[Callable[..., Any]]:
+    """A function like run_locally, on the cluster if there is a scheduler."""
+    if not scheduler:
+        yield partial(run_locally, workers=workers)
+    else:
+        with cluster(scheduler) as client:
+            yield partial(run_on_cluster, client=client)

@@ -8,17 +8,15 @@ from pytest import approx
 
 import malaria_core as mc
 from malaria_core import lesson
-from malaria_core.lesson.run import NO_FIGURES
+from malaria_core.lesson.notebook_run import NO_FIGURES
 
 
 def execute(name, injected=None):
     """The notebook's namespace, and the value of each widget cell."""
     notebook, namespace, controls = read_notebook(name), {"In": [""]}, []
     for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
-        sources = [cell.source] + [injected] * bool(
-            injected and cell in tagged(notebook, "parameters")
-        )
-        for source in sources:
+        injects = injected and cell in tagged(notebook, "parameters")
+        for source in [cell.source, injected] if injects else [cell.source]:
             namespace["In"].append(source)
             tree = ast.parse(source)
             last = tree.body.pop() if cell in tagged(notebook, "widget") else None
@@ -28,8 +26,15 @@ def execute(name, injected=None):
     return namespace, controls
 
 
+def expected_status(model, moved):
+    try:
+        return f"</sub> = {mc.r0(model):.4g}<"
+    except mc.ModelError:
+        return f"undefined with {moved} = {model.values[moved]:g}:"
+
+
 @pytest.mark.parametrize("name", [*PAPERS, "primer", "your_model"])
-def test_every_sliders_ends_give_a_picture_or_a_message(name, monkeypatch):
+def test_every_sliders_ends_give_a_picture_and_r0_or_why_not(name, monkeypatch):
     monkeypatch.setattr(lesson.Run, "figure", lambda *_, **__: None)
     _, all_controls = execute(name)
     assert all_controls
@@ -40,10 +45,9 @@ def test_every_sliders_ends_give_a_picture_or_a_message(name, monkeypatch):
             for key, slider in controls.sliders.items():
                 for end in (slider.min, slider.max):
                     slider.value = 10**end if hasattr(slider, "base") else end
-                    if controls.picture.layout.visibility == "visible":
-                        assert f"= {mc.r0(controls.model):.4g}" in controls.status.value
-                    else:
-                        assert key in controls.status.value
+                    assert controls.model.values[key] == approx(slider.value)
+                    assert expected_status(controls.model, key) in controls.status.value
+                    assert controls.picture.layout.visibility == "visible"
                 controls.reset.click()
             assert controls.status.value == start
 

@@ -1,3 +1,4 @@
+import re
 from fractions import Fraction
 
 import numpy as np
@@ -8,11 +9,10 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import malaria_core as mc
-from malaria_core.analysis.equilibria import endemic_problem
-from malaria_core.analysis.search import search
-from malaria_core.analysis.steady_states import typical_sizes
-from malaria_core.modelling.expressions import parse
-from malaria_core.runner.scenarios import folder_name
+from malaria_core.modelling.formulas.parsing import parse
+from malaria_core.runner.tables.scenarios import folder_name
+from malaria_core.steady.numerical_solver import search
+from malaria_core.steady.problem import typical_sizes, whole_problem
 
 MODELS = [
     "olaniyi2013",
@@ -51,7 +51,7 @@ def test_a_numerical_search_finds_just_what_elimination_does(model):
     equilibria = mc.find_equilibria(model)
     exact = [list(e.state.values()) for e in equilibria if e.endemic]
     sizes = typical_sizes(model, np.array(list(equilibria[0].state.values())))
-    found = search(endemic_problem(model), sizes, model.infected)
+    found = search(whole_problem(model), sizes, model.infected)
     assert len(found) == len(exact)
     assert all(approx(list(state), rel=1e-6) in exact for state in found)
 
@@ -114,7 +114,8 @@ def test_any_text_is_an_expression_or_a_model_error(text):
     try:
         assert parse(text, {"x": x}).free_symbols <= {x}
     except mc.ModelError as error:
-        assert "in " in str(error)
+        quoted, _, cause = str(error).partition(f"{text!r}, ")
+        assert quoted == "in " and re.fullmatch(r".{10,}[.?]", cause)
 
 
 @pytest.mark.parametrize(

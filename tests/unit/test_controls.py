@@ -10,7 +10,7 @@ from PIL import Image
 
 import malaria_core as mc
 from malaria_core import lesson
-from malaria_core.lesson.live_figure import LiveFigure
+from malaria_core.lesson.controls.live_figure import LiveFigure
 
 
 def draw(model):
@@ -38,12 +38,23 @@ def test_a_given_value_widens_the_range(name, value):
     assert controls_for([name], **{name: value}).sliders[name].value == value
 
 
-def test_values_without_an_r0_give_a_message(load, tmp_path):
+def test_values_without_an_r0_give_a_message_and_the_picture(load, tmp_path):
     load(sir().replace("mu = 0.01", "mu = { value = 0.01, range = [0, 1], meaning = '<b>x' }"))
     controls = lesson.Run("mine", {}, [tmp_path / "model.toml"]).controls(draw, ["mu"])
     controls.sliders["mu"].value = 0
-    assert "mu = 0" in controls.status.value and controls.picture.layout.visibility == "hidden"
+    assert "mu = 0" in controls.status.value and controls.picture.layout.visibility == "visible"
     assert "<b>" not in controls.sliders["mu"].description
+
+
+def test_values_without_a_trajectory_hide_the_picture(load, tmp_path):
+    load(
+        sir(recovery="I/days", days=11).replace(
+            "days = 11", "days = { value = 11, range = [0, 20] }"
+        )
+    )
+    controls = lesson.Run("mine", {}, [tmp_path / "model.toml"]).controls(draw, ["days"])
+    controls.sliders["days"].value = 0
+    assert "days = 0" in controls.status.value and controls.picture.layout.visibility == "hidden"
     controls.reset.click()
     assert controls.picture.layout.visibility == "visible"
 

@@ -82,7 +82,7 @@ FAULTS = [
     (sir().replace("infection =", "infecton ="), "flow 2.*'infecton'.*'infection'"),
     (sir().replace(", infection = true", ""), "infection = true"),
     (sir().replace("['I']", "['R']"), "flow 2.*must enter an infected state"),
-    (sir(more=[("R", "I", "mu*R")]), "flow 7.*nobody is infected"),
+    (sir(more=[("R", "I", "mu*R")]), "from R to I infects when nobody is infected"),
     (sir(more=[("S", "I", "beta*S*I")]), "from S to I infects but is not marked"),
     (sir(more=[("", "I", "2*gamma*I")]), "I never ends"),
     (sir().replace("mu = 0.01", "mu = 0,01"), r"line \d+.*point"),

@@ -18,10 +18,10 @@ from pytest import approx
 from scipy.optimize import brentq
 
 import malaria_core as mc
-from malaria_core.analysis import generation_matrix
-from malaria_core.analysis.budget import within_budget
-from malaria_core.analysis.equilibria import endemic_problem
-from malaria_core.analysis.search import search
+from malaria_core.modelling.formulas.time_budget import within_budget
+from malaria_core.steady.numerical_solver import search
+from malaria_core.steady.problem import whole_problem
+from malaria_core.threshold import r0_formula
 
 
 def infected_levels(model):
@@ -139,7 +139,7 @@ def test_groups_have_a_polynomial_but_no_closed_form(load, text):
 def test_search_and_elimination_agree_on_boundary_equilibria(load):
     model = load(TWO_STRAINS).with_values(beta1=0.7)
     exact = [list(e.state.values()) for e in mc.find_equilibria(model) if e.endemic]
-    searched = [list(x) for x in search(endemic_problem(model), np.ones(3), model.infected)]
+    searched = [list(x) for x in search(whole_problem(model), np.ones(3), model.infected)]
     assert len(exact) == 3
     np.testing.assert_allclose(sorted(searched), sorted(exact))
 
@@ -151,7 +151,7 @@ def test_past_its_budget_the_algebra_falls_back_to_numbers(monkeypatch):
 
     assert within_budget(endless, 0.1) is None
     assert within_budget(lambda: 7) == 7
-    monkeypatch.setattr(generation_matrix, "within_budget", lambda *_: None)
+    monkeypatch.setattr(r0_formula, "within_budget", lambda *_: None)
     found = mc.next_generation(mc.load_model("olaniyi2013"))
     assert found.r0 is None and "budget" in found.note
     assert float(max(sp.Poly(found.polynomial).nroots())) == approx(0.248880562773)

@@ -2,7 +2,7 @@ import pytest
 from commands import contents
 
 import malaria_core as mc
-from malaria_core.runner import owned_folder
+from malaria_core.lesson.results import writing
 from malaria_core.runner.owned_folder import OwnedFolder
 
 OLD, NEW = (
@@ -31,9 +31,9 @@ def test_a_stop_at_any_write_is_not_done_and_can_be_resumed(
     tmp_path, monkeypatch, writes_before_the_stop
 ):
     OwnedFolder(tmp_path).publish(OLD, "old")
-    real, allowed = owned_folder.write_whole, iter(range(writes_before_the_stop))
+    real, allowed = writing.write_whole, iter(range(writes_before_the_stop))
     with monkeypatch.context() as patch, pytest.raises(StopIteration):
-        patch.setattr(owned_folder, "write_whole", lambda *a: (next(allowed), real(*a)))
+        patch.setattr(writing, "write_whole", lambda *a: (next(allowed), real(*a)))
         OwnedFolder(tmp_path).publish(NEW, "new")
     assert not OwnedFolder(tmp_path).is_done("old") and not OwnedFolder(tmp_path).is_done("new")
     OwnedFolder(tmp_path).publish(NEW, "new")
@@ -44,3 +44,20 @@ def test_a_cut_off_result_is_not_done(tmp_path):
     OwnedFolder(tmp_path).publish(OLD, "old")
     (tmp_path / "results.json").write_bytes(b"")
     assert not OwnedFolder(tmp_path).is_done("old")
+
+
+@pytest.mark.parametrize("held", ["a.png", "results.json"])
+def test_a_file_that_cannot_be_replaced_leaves_the_folder_as_it_was(tmp_path, monkeypatch, held):
+    OwnedFolder(tmp_path).publish(OLD, "old")
+    (tmp_path / "b.png").write_bytes(b"edited")
+    before, real = contents(tmp_path), writing.write_whole
+
+    def refuse(path, data):
+        if path.name == held and data == NEW[held]:
+            raise PermissionError(13, "Permission denied", str(path))
+        real(path, data)
+
+    monkeypatch.setattr(writing, "write_whole", refuse)
+    with pytest.raises(PermissionError, match=held):
+        OwnedFolder(tmp_path).publish(NEW, "new")
+    assert contents(tmp_path) == before

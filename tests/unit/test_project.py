@@ -12,24 +12,30 @@ from commands import PAPERS, ROOT, command, rows
 
 import malaria_core as mc
 from malaria_core import lesson
-from malaria_core.lesson.claims import VERDICTS
+from malaria_core.lesson.claims.judging import VERDICTS
 from malaria_core.runner.scheduling import cluster
 
-LAYERS = ["modelling", "analysis", "lesson", "runner"]
+LAYERS = ["modelling", "dynamics", "steady", "threshold", "outlook", "lesson", "runner"]
 DEPENDENCIES = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
 
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_point_only_downward(layer):
-    for path in (ROOT / "malaria_core" / layer).glob("*.py"):
-        upward = [
-            n
-            for n in ast.walk(ast.parse(path.read_text()))
-            if isinstance(n, ast.ImportFrom) and n.level == 2
+    package = ROOT / "malaria_core"
+    for path in (package / layer).rglob("*.py"):
+        depth = len(path.relative_to(package).parts)
+        imports = [
+            n for n in ast.walk(ast.parse(path.read_text())) if isinstance(n, ast.ImportFrom)
         ]
-        assert {node.module.split(".")[0] for node in upward} <= set(
-            LAYERS[: LAYERS.index(layer)]
-        ), path
+        others = {node.module.split(".")[0] for node in imports if node.level == depth}
+        assert others <= set(LAYERS[: LAYERS.index(layer)]), path
+
+
+def test_the_architecture_page_places_every_file():
+    text, package = (ROOT / "docs/architecture.md").read_text(), ROOT / "malaria_core"
+    files = [path for path in package.rglob("*.py") if path.stem != "__init__"]
+    assert {path.relative_to(package).parts[0] for path in files} == set(LAYERS)
+    assert [path.name for path in files if f"`{path.stem}`" not in text] == []
 
 
 def test_the_mathematics_needs_no_plotting_and_no_jupyter():

@@ -5,7 +5,7 @@ import roadrunner
 from example_models import MEDIA, sir
 
 import malaria_core as mc
-from malaria_core.modelling.model_file import bundled_models
+from malaria_core.modelling.files.model_file import bundled_models
 
 AWKWARD = {
     "exp": MEDIA,

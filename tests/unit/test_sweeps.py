@@ -5,8 +5,8 @@ from example_models import MEDIA, sir
 from pytest import approx
 
 import malaria_core as mc
-from malaria_core.analysis import sweeps
-from malaria_core.modelling.model_file import bundled_models
+from malaria_core.dynamics import sweeps
+from malaria_core.modelling.files.model_file import bundled_models
 
 TIMES = np.linspace(0, 365, 101)
 

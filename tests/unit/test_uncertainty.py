@@ -5,7 +5,7 @@ from pytest import approx
 from scipy import stats
 
 import malaria_core as mc
-from malaria_core.analysis.uncertainty import partial_rank_correlations, sobol_tables
+from malaria_core.outlook.global_sensitivity import partial_rank_correlations, sobol_tables
 
 TIMES = np.linspace(0, 100, 51)
 
@@ -40,9 +40,14 @@ def test_a_model_whose_r0_is_a_product(load):
     spread = stats.loguniform(0.5, 2).var() / stats.loguniform(0.5, 2).mean() ** 2
     assert list(study.sobol["R0"]["first"]) == approx([1 / (2 + spread)] * 2, abs=0.02)
     assert study.chance_above_one == approx(0.5, abs=0.05)
-    assert (study.bands["low"] <= study.bands["high"]).all() and study.bands.iloc[0][
-        "median"
-    ] == approx(0.01)
+    paths = [
+        mc.simulate(model.with_values(**row), TIMES)
+        for row in study.samples[list(ranges)].to_dict("records")
+    ]
+    shares = np.array([path["I"] / path.sum(axis=1) for path in paths])[:, 1:]
+    for band, level in (("low", 0.05), ("median", 0.5), ("high", 0.95)):
+        below = (shares < study.bands[band].to_numpy()[1:]).mean(axis=0)
+        assert below == approx(level, abs=2 / 512)
     again = mc.global_sensitivity(model, TIMES, ranges, samples=512)
     assert again.sobol["R0"].equals(study.sobol["R0"]) and again.prcc.equals(study.prcc)
 

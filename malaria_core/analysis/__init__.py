@@ -1,1 +1,0 @@
-"""Mathematics that holds for any compartmental model. It imports no plotting and no Jupyter."""

@@ -1,0 +1,1 @@
+"""What happens over time? Trajectories, one at a time or in sweeps."""

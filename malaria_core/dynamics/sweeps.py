@@ -1,0 +1,146 @@
+"""One trajectory for each row of a table of values."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from importlib.util import find_spec
+
+import joblib
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from tqdm import tqdm
+
+from ..modelling import names
+from ..modelling.errors import ModelError, missing_extra
+from ..modelling.formulas.parsing import read_value
+from ..modelling.model import Model, Structure
+from . import heyoka_engine
+from .simulation import integrate, read_times
+
+_CHUNK_BYTES = 48_000_000
+# Below this many rows, starting processes takes longer than it saves.
+_ROWS_WORTH_PROCESSES = 500
+
+
+class SweepWarning(UserWarning):
+    """Some rows could not be solved and are NaN. `rows` maps each one's position to the cause."""
+
+    def __init__(self, rows: dict[int, str]) -> None:
+        listed = "; ".join(f"row {row}: {cause}" for row, cause in list(rows.items())[:5])
+        super().__init__(f"{len(rows)} of the rows could not be solved and are NaN ({listed}).")
+        self.rows = rows
+
+
+def _columns(model: Model, table: pd.DataFrame) -> dict[str, np.ndarray]:
+    columns = {}
+    for typed, column in table.items():
+        name = names.resolve(typed, model.values, "column")
+        if name in columns:
+            raise ModelError(f"The table has two columns for {name}. Keep one.")
+        if column.dtype.kind in "iuf":
+            values = column.to_numpy(dtype=float, na_value=np.nan)
+            suspects = np.flatnonzero(~(np.isfinite(values) & (values >= 0)))
+        else:
+            values, suspects = np.empty(len(column)), np.arange(len(column))
+        for row in suspects:
+            try:
+                values[row] = read_value(name, column.iloc[row])
+            except ModelError as error:
+                raise ModelError(f"Row {row} of the table: {error}") from None
+        columns[name] = values
+    return columns
+
+
+def _by_lsoda(
+    structure: Structure, starts: np.ndarray, parameters: np.ndarray, times: np.ndarray
+) -> list[np.ndarray | str]:
+    results: list[np.ndarray | str] = []
+    for start, values in zip(starts, parameters, strict=True):
+        try:
+            results.append(integrate(structure, start, values.tolist(), times)[0])
+        except ModelError as cause:
+            results.append(str(cause))
+    return results
+
+
+def _uses_heyoka(engine: str) -> bool:
+    engine = names.resolve(engine, ("auto", "heyoka", "scipy"), "engine")
+    installed = find_spec("heyoka") is not None
+    if engine == "heyoka" and not installed:
+        raise missing_extra("engine='heyoka'", "heyoka", "fast")
+    return engine != "scipy" and installed
+
+
+def sweep(
+    model: Model,
+    table: pd.DataFrame | Mapping[str, ArrayLike],
+    times: ArrayLike,
+    *,
+    summary: Callable[[np.ndarray], ArrayLike] | None = None,
+    engine: str = "auto",
+    workers: int | None = None,
+    progress: bool = True,
+) -> np.ndarray:
+    """An array [row, time, state], where the table has a column for each changed value.
+
+    `summary` takes such an array for a chunk of rows and returns one entry a row; only those
+    are then kept. Rows that heyoka finds stiff or cannot do accurately go to LSODA. A row that
+    neither can solve is NaN and is named in a SweepWarning.
+    """
+    grid, structure = read_times(times), model.structure
+    try:
+        frame = pd.DataFrame(table)
+    except (TypeError, ValueError) as error:
+        raise ModelError(f"The table must have named columns of one length ({error}).") from None
+    columns, total, size = _columns(model, frame), len(frame), len(model.parameters)
+    if workers is not None and (not isinstance(workers, int) or workers < 1):
+        raise ModelError(f"workers = {workers!r} must be a whole number from 1 up.")
+    workers = workers or joblib.cpu_count()
+    fast = _uses_heyoka(engine) and grid[-1] > 0
+    shape = (len(grid), len(model.states))
+    chunk = max(1, min(_CHUNK_BYTES // (8 * shape[0] * shape[1]), 8192 if fast else 512 * workers))
+    result = np.empty((0 if summary else total, *shape))
+    failures: dict[int, str] = {}
+
+    def solve(first: int, out: np.ndarray) -> None:
+        values = np.tile(list(model.values.values()), (len(out), 1))
+        for name, column in columns.items():
+            values[:, list(model.values).index(name)] = column[first : first + len(out)]
+        parameters, starts = values[:, :size], values[:, size:]
+        done = (
+            heyoka_engine.fill(structure, starts, parameters, grid, out, workers)
+            if fast
+            else np.zeros(len(out), bool)
+        )
+        left = np.flatnonzero(~done)
+        shares = np.array_split(left, workers if len(left) >= _ROWS_WORTH_PROCESSES else 1)
+        tasks = (
+            joblib.delayed(_by_lsoda)(structure, starts[s], parameters[s], grid) for s in shares
+        )
+        for share, paths in zip(shares, joblib.Parallel(len(shares))(tasks), strict=True):
+            for row, path in zip(share, paths, strict=True):
+                out[row] = np.nan if isinstance(path, str) else path
+                if isinstance(path, str):
+                    failures[first + int(row)] = path
+
+    scratch = np.empty((min(chunk, total) if summary else 0, *shape))
+    with tqdm(total=total, unit="row", delay=1, disable=not progress) as bar:
+        for first in range(0, total, chunk):
+            count = min(chunk, total - first)
+            if summary is None:
+                solve(first, result[first : first + count])
+            else:
+                solve(first, scratch[:count])
+                kept = np.asarray(summary(scratch[:count]), dtype=float)
+                if kept.shape[:1] != (count,):
+                    raise ModelError(
+                        f"summary got an array [row, time, state] of {count} rows and returned the "
+                        f"shape {kept.shape}. Return one entry a row, as paths.max(axis=1) does."
+                    )
+                result = result if first else np.empty((total, *kept.shape[1:]))
+                result[first : first + count] = kept
+            bar.update(count)
+    if failures:
+        result[list(failures)] = np.nan
+        warnings.warn(SweepWarning(failures), stacklevel=2)
+    return result

@@ -1,0 +1,1 @@
+"""Comparing what a paper prints with what its model gives."""

@@ -1,0 +1,1 @@
+"""Sliders, and the figure that they redraw."""

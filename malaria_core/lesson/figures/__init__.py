@@ -1,0 +1,1 @@
+"""Figures: panels as data, and their rendering."""

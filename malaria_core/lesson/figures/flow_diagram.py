@@ -1,0 +1,166 @@
+"""A flow diagram drawn from a model's flows: a row for each population."""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+from matplotlib.patches import FancyBboxPatch
+
+from ...modelling.model import Model
+from .flow_labels import Ends, arrow_labels, infection_drivers
+from .labels import mathtext
+from .panel import Panel
+from .styles import GREY, PALETTE, state_look
+
+_PITCH, _HALF, _LEVEL = 2.3, 0.33, 0.34
+Point = tuple[float, float]
+
+
+def _arrow(ax: Axes, path: list[Point], colour: str = "black", dashes: str = "-") -> None:
+    ax.plot(*zip(*path, strict=True), color=colour, linestyle=dashes, linewidth=1.1)
+    (x0, y0), (x1, y1) = path[-2:]
+    style = {"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 0, "linewidth": 1.1}
+    ax.annotate("", (x1, y1), (x1 + 0.02 * (x0 - x1), y1 + 0.02 * (y0 - y1)), arrowprops=style)
+
+
+class _Sketch:
+    """The diagram as drawing steps, laid out from the top down. `top` is the height reached."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.top = model, 0.0
+        self.labels, self.key = arrow_labels(model)
+        self.drivers = infection_drivers(model)
+        self.infections = {(f.source, f.target) for f in model.structure.flows if f.infection}
+        self.steps: list[Callable[[Axes], object]] = []
+        self.centres: dict[str, Point] = {}
+        self.middles: dict[Ends, Point] = {}
+
+    def write(self, x: float, y: float, text: str, **placement: Any) -> None:
+        style: dict[str, Any] = {"ha": "center", "fontsize": 11} | placement
+        self.steps.append(lambda ax: ax.text(x, y, text, **style))
+
+    def connect(self, ends: Ends, path: list[Point]) -> None:
+        colour = PALETTE[2] if ends in self.infections else "black"
+        self.steps.append(partial(_arrow, path=path, colour=colour))
+
+    def label(self, ends: Ends, middle: Point, *, below: bool) -> None:
+        x, y = self.middles[ends] = middle
+        offset, alignment = (-0.08, "top") if below else (0.08, "bottom")
+        self.write(x, y + offset, self.labels[ends], va=alignment)
+
+    def row(self, states: tuple[str, ...]) -> None:
+        # A label goes under its arrow where a link comes down to that arrow.
+        from_above = {ends for state, ends in self.drivers if state in self.centres}
+        detours = self.detours_in(states)
+        headroom = 0.3 if any((None, state) in self.labels for state in states[1:]) else 0
+        y = self.top - 0.75 - _LEVEL * len(detours) - headroom
+        for column, state in enumerate(states):
+            self.box(state, _PITCH * column, y)
+            self.outflow(state)
+            self.inflow(state, first=column == 0, below=(None, state) in from_above)
+        for ends in pairwise(states):
+            self.step_right(ends, below=ends in from_above)
+        for level, ends in enumerate(detours):
+            inset = 0.22 - 0.44 * level / max(len(detours), 2)
+            self.detour(ends, y + 0.75 + headroom + _LEVEL * level, inset)
+        self.top = y - 1.05
+
+    def detours_in(self, states: tuple[str, ...]) -> list[tuple[str, str]]:
+        """The flows within a row that do not go to the next box, shortest first."""
+        within = [(a, b) for a, b in self.labels if a in states and b in states]
+        detours = [(str(a), str(b)) for a, b in within if (a, b) not in pairwise(states)]
+        return sorted(detours, key=lambda ends: abs(states.index(ends[0]) - states.index(ends[1])))
+
+    def box(self, state: str, x: float, y: float) -> None:
+        self.centres[state] = (x, y)
+        colour = state_look(self.model, state, [state])[0]
+        outline = FancyBboxPatch(
+            (x - _HALF, y - _HALF),
+            2 * _HALF,
+            2 * _HALF,
+            "round,pad=0,rounding_size=0.1",
+            facecolor=to_rgba(colour, 0.2),
+            edgecolor=colour,
+            linewidth=1.5,
+        )
+        self.steps.append(partial(Axes.add_patch, p=outline))
+        self.write(x, y, mathtext(state), va="center", fontsize=14)
+
+    def outflow(self, state: str) -> None:
+        (x, y), ends = self.centres[state], (state, None)
+        if ends in self.labels:
+            self.connect(ends, [(x + 0.1, y - _HALF), (x + 0.1, y - 0.85)])
+            self.write(x + 0.18, y - 0.72, self.labels[ends], ha="left", va="center")
+
+    def inflow(self, state: str, *, first: bool, below: bool) -> None:
+        (x, y), ends = self.centres[state], (None, state)
+        if ends not in self.labels:
+            return
+        if first:
+            self.connect(ends, [(x - 1.9, y), (x - _HALF, y)])
+            self.label(ends, (x - 1.1, y), below=below)
+        else:
+            self.connect(ends, [(x - 0.6, y + 0.7), (x - _HALF, y + _HALF)])
+            self.label(ends, (x - 0.6, y + 0.7), below=False)
+
+    def step_right(self, ends: tuple[str, str], *, below: bool) -> None:
+        x, y = self.centres[ends[0]]
+        if ends in self.labels:
+            self.connect(ends, [(x + _HALF, y), (x + _PITCH - _HALF, y)])
+            self.label(ends, (x + _PITCH / 2, y), below=below)
+
+    def detour(self, ends: tuple[str, str], height: float, inset: float) -> None:
+        (first, y), (last, _) = (self.centres[end] for end in ends)
+        direction = 1 if last > first else -1
+        up, down = first + direction * inset, last - direction * inset
+        self.connect(ends, [(up, y + _HALF), (up, height), (down, height), (down, y + _HALF)])
+        # Between two columns, where no other arrow rises.
+        middle = first + _PITCH / 2 * direction
+        self.middles[ends] = (middle, height)
+        self.write(middle, height + 0.03, self.labels[ends], va="bottom")
+
+    def links_under(self, states: tuple[str, ...]) -> None:
+        """A link between two rows runs in the gap under the upper one."""
+        above = set(self.centres) - set(states)
+        for state, ends in self.drivers:
+            joined = {state, ends[1]}
+            if joined & set(states) and not joined & above:
+                self.steps.append(partial(self.draw_link, state=state, ends=ends, height=self.top))
+                self.top -= 0.16
+
+    def draw_link(self, ax: Axes, state: str, ends: Ends, height: float) -> None:
+        (x, y), (end_x, end_y) = self.centres[state], self.middles[ends]
+        # Links that go up and links that go down keep to separate lanes.
+        upward = height > y
+        x, end_x = x - (0.05 if upward else 0.22), end_x + (0.15 if height > end_y else -0.15)
+        start = (x, y + (_HALF if upward else -_HALF))
+        end = (end_x, end_y + (0.04 if height > end_y else -0.04))
+        _arrow(ax, [start, (x, height), (end_x, height), end], GREY, "--")
+
+    def write_key(self) -> None:
+        for line in self.key:
+            self.top -= 0.6
+            self.write(-1.9, self.top, line, ha="left", va="center")
+
+
+def flow_diagram(model: Model) -> Panel:
+    """Arrows out of a box carry rates per head. Dashed lines show who infects whom."""
+    sketch, populations = _Sketch(model), model.structure.populations
+    for states in populations:
+        sketch.row(states)
+        sketch.links_under(states)
+    sketch.write_key()
+    across = (-2.05, _PITCH * (max(map(len, populations)) - 1) + 1.4)
+    upward = (sketch.top - 0.1 - (0.3 if sketch.key else 0), 0.1)
+
+    def draw(ax: Axes) -> None:
+        for step in sketch.steps:
+            step(ax)
+        ax.set(xlim=across, ylim=upward, aspect="equal")
+        ax.set_axis_off()
+
+    width, height = (0.82 * (high - low) for low, high in (across, upward))
+    return Panel([], draw=draw, inches=(max(width, 4), height + 0.3))

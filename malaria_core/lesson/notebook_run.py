@@ -1,0 +1,188 @@
+"""One run of a notebook: its checked parameters, its figures, and what it writes at the end."""
+
+import base64
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from string import ascii_lowercase
+from typing import Any
+
+from IPython.display import display
+
+from ..dynamics.prevalence import with_prevalence
+from ..dynamics.simulation import simulate
+from ..modelling import markup, names
+from ..modelling.files.model_file import bundled_models, load_model
+from ..modelling.model import Model
+from .claims.judging import Claims
+from .controls.control_box import Controls, Draw
+from .figures.labels import describe_changes
+from .figures.panel import Panel
+from .figures.rendering import as_png, numbers_behind
+from .figures.time_panels import trajectory
+from .parameters import given_names
+from .results.csv_text import as_csv
+from .results.findings import Findings
+from .results.output_dir import fill_output_dir, open_output_dir
+from .results.results_json import RESULTS, entry_name, results_json
+from .tables import Text
+
+NO_FIGURES = "MALARIA_NO_FIGURES"
+
+
+class Run:
+    """Checks the values in a notebook's `globals()` and applies them to the named models.
+
+    `name` is the notebook's. Without `models`, the model is the bundled one of that name, or
+    else the one in the parameter `model`. `settings` maps each parameter that is no
+    model's to the function that checks it.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        namespace: Mapping[str, Any],
+        models: Sequence[str] | None = None,
+        *,
+        settings: Mapping[str, Callable[[str, object, Model], Any]] | None = None,
+    ) -> None:
+        self._folder = open_output_dir(namespace.get("output_dir"))
+        self._files: dict[str, bytes] = {}
+        self._drawing = not os.environ.get(NO_FIGURES)
+        self._command, given, own = (
+            [name],
+            given_names(namespace),
+            ["output_dir", *(settings or ())],
+        )
+        if models is None and name not in bundled_models() and "model" in namespace:
+            models, own = [namespace["model"]], [*own, "model"]
+            self._command += ["-p", "model", str(namespace["model"])]
+        originals = [load_model(source) for source in ([name] if models is None else models)]
+        known = [*dict.fromkeys(key for model in originals for key in model.values), *own]
+        if not given:  # There is no history to read under nbval, or outside IPython.
+            given = [key for key in known if key in namespace]
+        # Later names win, so that papermill's `ν_h` overrides the parameters cell's `nu_h`.
+        values = {names.resolve(typed, known, "parameter"): namespace[typed] for typed in given}
+        self.models = {
+            model.name: model.with_values(
+                **{k: v for k, v in values.items() if k in model.values and k not in own}
+            )
+            for model in originals
+        }
+        self._findings = [Findings(model) for model in self.models.values()]
+        for found in self._findings:
+            simulate(found.model, [1e-9])  # An undefined start is refused now, before any work.
+            if found.why_no_r0:  # Said at once, since a mistake in the file may be the cause.
+                display(Text(f"**This model has no $R_0$.** {markup.escape(found.why_no_r0)}"))
+        self.settings = {
+            key: check(key, namespace[key], self.model) for key, check in (settings or {}).items()
+        }
+        self._changes = {k: v for model in self.models.values() for k, v in model.changes.items()}
+
+    @property
+    def model(self) -> Model:
+        """The first model, with the given values."""
+        return next(iter(self.models.values()))
+
+    def _heading(self, panels: Sequence[Panel]) -> str:
+        """The given values that these panels do use; a figure may fix or vary one itself."""
+        shown = [model for panel in panels for model in panel.models]
+        used = {
+            name: value
+            for name, value in self._changes.items()
+            if any(
+                panel.models and all(m.values.get(name) == value for m in panel.models)
+                for panel in panels
+            )
+        }
+        return describe_changes(shown[0], used) if used else ""
+
+    def figure(
+        self,
+        panels: Panel | Sequence[Panel],
+        alt: str,
+        *,
+        number: int | None = None,
+        numbers: Sequence[int] = (),
+        name: str | None = None,
+    ) -> None:
+        """Shows panels as one picture, which `alt` describes for those who cannot see it.
+
+        It is saved as the paper's figure `number`, or panel by panel as `numbers`, or under `name`.
+        """
+        panels = [panels] if isinstance(panels, Panel) else list(panels)
+        if not self._drawing:
+            return
+        heading = self._heading(panels)
+        if numbers:
+            panels = [
+                replace(p, title=f"Figure {n}: {p.title}" if p.title else f"Figure {n}")
+                for p, n in zip(panels, numbers, strict=True)
+            ]
+        if number is not None:
+            if len(panels) > 1:
+                panels = [
+                    replace(p, title=f"({letter}) {p.title}".strip())
+                    for letter, p in zip(ascii_lowercase, panels, strict=False)
+                ]
+            heading, name = f"Figure {number}\n{heading}".strip(), f"fig{number:02}"
+        picture = as_png(panels, heading)
+        if self._folder:
+            for panel, n in zip(panels, numbers, strict=False):
+                self._files[f"fig{n:02}.png"] = as_png([panel], self._heading([panel]))
+            if name:
+                self._files[f"{name}.png"] = picture
+        bundle = {
+            "image/png": base64.b64encode(picture).decode(),
+            "text/plain": f"{alt}\n{numbers_behind(panels)}".strip(),
+        }
+        display(bundle, metadata={"image/png": {"alt": alt}}, raw=True)
+
+    def controls(
+        self,
+        draw: Draw,
+        varied: Sequence[str],
+        *,
+        models: Model | Mapping[str, Model] | None = None,
+        remark: Callable[[Model], str] | None = None,
+    ) -> Controls | None:
+        """Sliders for the `varied` values, which redraw `draw(model)`, a list of panels.
+
+        Reset returns to `models`, by default the file's values; several labelled ones get a
+        switch. `remark` replaces the sentence on the long run.
+        """
+        if not self._drawing:
+            return None
+        papers = models or self.model.with_values(**self.model.file_values)
+        labelled = {"": papers} if isinstance(papers, Model) else papers
+        return Controls(draw, varied, labelled, self._changes, self._command, remark)
+
+    def report(self, until: float) -> None:
+        """Shows each model at the given values: R0, equilibria, long run and trajectory."""
+        for found in self._findings:
+            model = found.model
+            title = f"**{markup.escape(model.title)}.** " if len(self.models) > 1 else ""
+            changes = (
+                describe_changes(model, model.changes).replace("\n", " ") or "No value was changed"
+            )
+            threshold = (
+                "There is no $R_0$" if found.r0 is None else f"$R_0$ = {markup.number(found.r0, 7)}"
+            )
+            outcome = f"In the long run {found.long_run}."
+            display(Text(f"{title}{changes}. {threshold}. {outcome}"), found.equilibria)
+            path = with_prevalence(model, until)
+            self._files[f"trajectory_{entry_name(model)}.csv"] = as_csv(
+                ["t", *path], path.itertuples()
+            )
+            alt = f"Every state over {until:g} {model.time_unit}, at the values of the parameters cell."
+            self.figure(
+                trajectory(model, until, log=True), alt, name=f"scenario_{entry_name(model)}"
+            )
+
+    def save(self, claims: Claims | None = None) -> None:
+        """With an output_dir, writes the figures, trajectories and claims, and last results.json."""
+        if self._folder is None:
+            return
+        files = self._files | ({"claims.csv": claims.to_csv()} if claims else {})
+        files[RESULTS] = results_json(self._findings)
+        fill_output_dir(self._folder, files)

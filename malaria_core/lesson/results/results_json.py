@@ -1,0 +1,72 @@
+"""results.json. docs/running.md describes the format."""
+
+import json
+import math
+import platform
+from collections.abc import Iterable
+from importlib.metadata import version
+from typing import Any
+
+from ...modelling.model import Model
+from ...threshold.sensitivity import sensitivity_indices
+from .findings import Findings
+
+FORMAT = 1
+RESULTS = "results.json"
+PACKAGES = ("malaria-core", "numpy", "scipy", "sympy", "python-flint", "matplotlib")
+
+
+def entry_name(model: Model) -> str:
+    return "versions_model" if model.name == "versions" else model.name
+
+
+def _entry(found: Findings) -> dict[str, Any]:
+    model, equilibria, end = found.model, found.equilibria, found.long_run
+    entry = {
+        "parameters": model.parameters,
+        "initial": model.initial,
+        "r0": found.r0,
+        "equilibria": [
+            {
+                "state": point.state,
+                "endemic": point.endemic,
+                "stable": point.stable,
+                "eigenvalues": [[value.real, value.imag] for value in point.eigenvalues.tolist()],
+            }
+            for point in equilibria
+        ],
+        "equilibria_complete": equilibria.complete,
+        "sensitivity": {} if found.r0 is None else sensitivity_indices(model).to_dict(),
+        "long_run": {"outcome": end.outcome, "prevalence": end.prevalence},
+    }
+    return entry | {"why_no_r0": found.why_no_r0} if found.why_no_r0 else entry
+
+
+def _finite(value: Any) -> Any:
+    """JSON has neither NaN nor infinity."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def results_json(findings: Iterable[Findings]) -> bytes:
+    versions = {"format": FORMAT, "python": platform.python_version()} | {
+        p: version(p) for p in PACKAGES
+    }
+    document = {entry_name(found.model): _entry(found) for found in findings} | {
+        "versions": versions
+    }
+    return (json.dumps(_finite(document), indent=1, allow_nan=False) + "\n").encode()
+
+
+def model_entries(data: bytes) -> dict[str, dict[str, Any]]:
+    return {name: entry for name, entry in json.loads(data).items() if name != "versions"}
+
+
+def is_ours(data: bytes) -> bool:
+    try:
+        return "malaria-core" in json.loads(data)["versions"]
+    except (ValueError, KeyError, TypeError):
+        return False

@@ -1,0 +1,34 @@
+"""Mistakes in the flows that no choice of values mends. R0's own assumptions are checked with R0."""
+
+from collections.abc import Mapping
+
+from ..compiled import rates_without, stoichiometry
+from ..errors import ModelError
+from ..model import Structure
+
+
+def check_flows(structure: Structure, values: Mapping[str, float]) -> None:
+    parameters = [values[name] for name in structure.parameters]
+    for index, flow in enumerate(structure.flows):
+        place = f"flow {index + 1} ({flow})"
+        if flow.infection and flow.target not in structure.infected:
+            raise ModelError(
+                f"{place}: a new infection must enter an infected state. "
+                "Add its target to 'infected', or remove infection = true."
+            )
+        if _drains_when_empty(structure, index, parameters):
+            raise ModelError(
+                f"{place}: it goes on when {flow.source} is empty. A rate is the whole flow, "
+                f"not per head, so multiply it by {flow.source}."
+            )
+
+
+def _drains_when_empty(structure: Structure, index: int, parameters: list[float]) -> bool:
+    flow = structure.flows[index]
+    if flow.source is None:
+        return False
+    rates = rates_without(structure, [flow.source], parameters)
+    change = stoichiometry(structure)[structure.states.index(flow.source)] @ rates
+    states = [structure.symbols[state] for state in structure.states]
+    constant = flow.rate != 0 and not structure.expand(flow.rate).has(*states)
+    return constant or bool(rates[index] > 0 and change < 0)

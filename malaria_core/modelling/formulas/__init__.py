@@ -1,0 +1,1 @@
+"""Formulas: reading, typesetting, and exact algebra within limits of size and time."""

@@ -1,0 +1,1 @@
+"""What does it all mean? The long run, and sensitivity to uncertain values."""

@@ -1,0 +1,119 @@
+"""Every equilibrium of a model, with its stability."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..modelling import markup, names
+from ..modelling.compiled import at, flow_rates, stoichiometry
+from ..modelling.model import Model
+from .problem import SteadyProblem, typical_sizes, whole_problem
+from .solving import steady_states
+from .stability import eigenvalues, is_stable
+from .uninfected import spontaneous_infection, uninfected_states
+
+STABILITY = {True: "stable", False: "unstable", None: "neutral"}
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    """`stable` is None where the leading eigenvalue is zero within rounding.
+
+    In a closed population the eigenvalues are those at fixed size. A state that only
+    accumulates, such as total deaths, is infinite while anything flows into it.
+    """
+
+    state: dict[str, float]
+    endemic: bool
+    stable: bool | None
+    eigenvalues: np.ndarray = field(compare=False, repr=False)
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name} = {markup.number(v)}" for name, v in self.state.items())
+        return f"<{self._kind}, {STABILITY[self.stable]}: {values}>"
+
+    @property
+    def _kind(self) -> str:
+        return "endemic" if self.endemic else "disease-free"
+
+
+class Equilibria(list[Equilibrium]):
+    """Disease-free states first. `complete` is False where the list came from a search."""
+
+    def __init__(self, found: Iterable[Equilibrium], complete: bool, note: str) -> None:
+        super().__init__(found)
+        self.complete, self.note = complete, note
+
+    def _repr_markdown_(self) -> str:
+        def leading(point: Equilibrium) -> str:
+            if point.stable is None or not len(point.eigenvalues):
+                return "0" if np.isfinite(point.eigenvalues).all() else "undefined"
+            return markup.number(complex(point.eigenvalues[0]), 3)
+
+        if not self:
+            return f"No equilibrium was found. {self.note}"
+        rows = [
+            [f"${names.latex(s)}$", *(markup.number(e.state[s]) for e in self)]
+            for s in self[0].state
+        ]
+        rows.append(["leading eigenvalue", *map(leading, self)])
+        header = ["", *(f"{e._kind}, {STABILITY[e.stable]}" for e in self)]
+        return f"{markup.table(header, rows)}\n\n{self.note}"
+
+
+def _candidates(problem: SteadyProblem) -> tuple[list[np.ndarray], str, str]:
+    """The steady states in order, why they needed a search, and a note on the first."""
+    model = problem.model
+    infected = model.structure.positions(model.infected)
+
+    def by_infection(states: list[np.ndarray]) -> list[np.ndarray]:
+        return sorted(states, key=lambda state: state[infected].sum())
+
+    # Where infection arises by itself, "nobody is infected" is no case to solve apart.
+    healthy = None
+    if not spontaneous_infection(model):
+        with suppress(ZeroDivisionError):
+            healthy = uninfected_states(model)
+    if healthy is None:
+        states, searched_because = steady_states(problem, typical_sizes(model, problem.start))
+        return by_infection(states), searched_because, ""
+    settled = [] if healthy.settled is None else [healthy.settled]
+    typical = typical_sizes(model, *settled, problem.start)
+    endemic, searched_because = steady_states(problem, typical, model.infected)
+    return (
+        [*settled, *healthy.others, *by_infection(endemic)],
+        searched_because or healthy.searched_because,
+        healthy.note("The first is"),
+    )
+
+
+def _equilibrium(problem: SteadyProblem, state: np.ndarray) -> Equilibrium | None:
+    """None where a rate is undefined, as a share of an empty population is."""
+    model = problem.model
+    flows = at(flow_rates(model.structure), state, list(model.parameters.values()))
+    if not np.isfinite(flows).all():
+        return None
+    spectrum = eigenvalues(problem, state)
+    rates = stoichiometry(model.structure) @ flows
+    filling = np.isin(model.states, problem.system.counters) & (rates > 0)
+    values = dict(zip(model.states, np.where(filling, np.inf, state).tolist(), strict=True))
+    endemic = any(values[name] for name in model.infected)
+    return Equilibrium(values, endemic, is_stable(spectrum), spectrum)
+
+
+def find_equilibria(model: Model) -> Equilibria:
+    """All non-negative steady states: exactly if the rates are rational, else by a search."""
+    problem = whole_problem(model)
+    try:
+        states, searched_because, note = _candidates(problem)
+    except ZeroDivisionError:
+        raise model.fault("the equilibria are undefined", "a rate divides by zero") from None
+    method = (
+        f"This list came from a numerical search, because {searched_because}. It may be incomplete."
+        if searched_because
+        else "This list is complete: the equations were solved exactly."
+    )
+    found = filter(None, (_equilibrium(problem, state) for state in states))
+    return Equilibria(found, not searched_because, f"{method} {note}".strip())

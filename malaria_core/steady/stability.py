@@ -1,0 +1,38 @@
+"""Local stability in numbers, from the eigenvalues of the Jacobian."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import eigvals, matrix_balance, null_space
+
+from ..modelling.compiled import at
+from .problem import SteadyProblem
+
+ZERO_EIGENVALUE = 1e-12
+
+
+def eigenvalues(
+    problem: SteadyProblem, state: np.ndarray, parameters: Sequence[float] | None = None
+) -> np.ndarray:
+    """Of the Jacobian, leading one first, without the directions that conservation forbids."""
+    if parameters is None:
+        parameters = list(problem.model.parameters.values())
+    if not problem.system.free:
+        return np.empty(0, dtype=complex)
+    jacobian = at(problem.system.jacobian, state, parameters)
+    if not np.isfinite(jacobian).all():
+        return np.full(len(jacobian), np.nan, dtype=complex)
+    if len(problem.laws):
+        jacobian, scaling = matrix_balance(jacobian)
+        allowed = null_space(problem.laws @ scaling)
+        jacobian = allowed.T @ jacobian @ allowed
+    values = eigvals(jacobian, check_finite=False)
+    return values[np.lexsort((-values.imag, -values.real))]
+
+
+def is_stable(spectrum: np.ndarray) -> bool | None:
+    """None where the leading eigenvalue is zero within rounding, so that linearising cannot tell."""
+    if not len(spectrum):
+        return True
+    leading = spectrum.real.max()
+    return bool(leading < 0) if abs(leading) > ZERO_EIGENVALUE * np.abs(spectrum).max() else None

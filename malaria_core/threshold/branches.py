@@ -1,0 +1,80 @@
+"""The branches of a bifurcation diagram, as tables."""
+
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from ..modelling.errors import ModelError
+from ..modelling.model import Model
+from ..steady.continuation import Branch
+from ..steady.equilibria import find_equilibria
+from ..steady.numerical_solver import Balance
+from ..steady.problem import typical_sizes, whole_problem
+from ..steady.stability import eigenvalues, is_stable
+from .critical_values import r0_with
+from .disease_free import find_disease_free
+from .r0_value import radius_at
+
+
+def _table(
+    model: Model, parameter: str, rows: list[tuple[float, np.ndarray, bool | None]]
+) -> pd.DataFrame:
+    values, states, stable = zip(*rows, strict=True)
+    table = pd.DataFrame(np.array(states), pd.Index(values, name=parameter), list(model.states))
+    return table.assign(endemic=table[list(model.infected)].any(axis=1), stable=stable)
+
+
+def disease_free_branch(model: Model, parameter: str, values: np.ndarray) -> pd.DataFrame:
+    rows, near = [], find_disease_free(model).state
+    for value in values:
+        moved = model.with_values(**{parameter: value})
+        with suppress(ModelError):
+            state = find_disease_free(moved, near).state
+            radius = radius_at(moved, state)
+            rows.append((value, state, None if abs(radius - 1) < 1e-10 else radius < 1))
+    return _table(model, parameter, rows)
+
+
+def endemic_branches(
+    model: Model, parameter: str, seeds: list[float], low: float, high: float
+) -> tuple[list[pd.DataFrame], list[float]]:
+    problem, near = whole_problem(model), find_disease_free(model).state
+    sizes = typical_sizes(model, near, problem.start)
+    traced: list[tuple[np.ndarray, np.ndarray]] = []
+    branches, folds = [], []
+    for value in seeds:
+        try:
+            equilibria = find_equilibria(model.with_values(**{parameter: value}))
+        except ModelError:
+            continue
+        for equilibrium in (e for e in equilibria if e.endemic):
+            free = np.array([equilibrium.state[name] for name in problem.system.free])
+            face, seed = free > 0, np.log(np.append(free[free > 0], value))
+            if any((face == known).all() and _passes(points, seed) for known, points in traced):
+                continue
+            branch = Branch(Balance(problem, face), parameter)
+            points = branch.trace(seed, low, high, sizes)
+            traced.append((face, points))
+            for index, fold in reversed(branch.folds(points)):
+                points = np.insert(points, index, fold, axis=0)
+                if np.isfinite(r0_with(model, parameter, np.exp(fold[-1]), near)):
+                    folds.append(float(np.exp(fold[-1])))
+            states = [branch.balance.state(point[:-1]) for point in points]
+            rows = [
+                (
+                    np.exp(point[-1]),
+                    state,
+                    is_stable(eigenvalues(problem, state, branch.parameters(point))),
+                )
+                for point, state in zip(points, states, strict=True)
+            ]
+            branches.append(_table(model, parameter, rows))
+    return branches, sorted(folds)
+
+
+def _passes(points: np.ndarray, seed: np.ndarray) -> bool:
+    """Whether the seed lies on the polygon through the points, within the chords' sag."""
+    chords, offsets = np.diff(points, axis=0), seed - points[:-1]
+    along = np.clip((chords * offsets).sum(axis=1) / (chords**2).sum(axis=1), 0, 1)
+    return bool((np.linalg.norm(offsets - along[:, None] * chords, axis=1) < 0.02).any())
