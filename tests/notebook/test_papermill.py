@@ -37,7 +37,7 @@ def test_numbers_fractions_and_yaml(tmp_path):
         *zip(
             PAPERS,
             ["tau_1", "betta_h", "rho", "delta_H", "eta"],
-            ["-1", "0.2", "nan", "fast", "0"],
+            ["-1", "0.2", "nan", "fast", "1/0"],
             strict=True,
         ),
         ("primer", "g", "false"),
