@@ -5,7 +5,7 @@ FAST := $(if $(filter Linux,$(shell uname -s)),fast)
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 PINS := pyproject.toml constraints.txt
 
-.PHONY: reproduce test check lint lab book refresh benchmarks
+.PHONY: reproduce test check lint lab book refresh mutations benchmarks
 
 reproduce: .venv/has-core
 	$(BIN)/malaria reproduce
@@ -29,6 +29,9 @@ book: .venv/has-book
 
 refresh: .venv/has-core
 	$(BIN)/python -m malaria_core.runner.refresh notebooks/*.ipynb
+
+mutations: .venv/has-test
+	$(BIN)/python tests/mutations.py
 
 benchmarks: .venv/has-test
 	for script in analysis controls sweep reproduce table; do \

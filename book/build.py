@@ -10,7 +10,8 @@ from pathlib import Path
 import nbformat
 from sphinx.cmd.build import build_main
 
-from malaria_core.lesson.claims.judging import Claim, claims_table, count_verdicts
+from malaria_core.lesson.claims.cards import card
+from malaria_core.lesson.claims.verdicts import Claim, by_group, count_verdicts
 from malaria_core.runner.notebooks import open_notebook, tags
 
 HERE = Path(__file__).parent
@@ -85,8 +86,9 @@ def claims_page() -> str:
         parts += [
             f"## {title_and_findings(paper)[0]}",
             f"The derivations are in [its chapter]({paper}.ipynb).",
-            claims_table(claims_of(paper)),
         ]
+        for title, claims in by_group(claims_of(paper)).items():
+            parts += [f"### {title}", *map(card, claims)]
     return "\n\n".join(parts)
 
 

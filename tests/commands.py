@@ -67,7 +67,7 @@ def short_notebook(folder):
         'run = lesson.Run("mine", globals(), ["mine.toml"], settings={"gate": lambda _, v, m: v})',
         "import os, pathlib, time\nif gate:\n    pathlib.Path(gate + '.reached').write_text(str(os.getpid()))\n"
         "    while pathlib.Path(gate).exists():\n        time.sleep(0.05)",
-        "run.report(50)\nrun.save()",
+        "assert mu, 'mu = 0 stands for any failure'\nrun.report(50)\nrun.save()",
     ]
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(s) for s in sources])
     notebook.cells[0].metadata["tags"] = ["parameters"]

@@ -1,7 +1,7 @@
 """What a notebook needs besides mathematics: parameters, claims, figures, controls and results."""
 
 from . import panels
-from .claims.experiments import random_models, trajectories
+from .claims.experiments import random_models, trajectories, trials
 from .claims.formulas import Formulas
 from .claims.judging import Claims
 from .notebook_run import Run
@@ -20,4 +20,5 @@ __all__ = [
     "say",
     "table",
     "trajectories",
+    "trials",
 ]

@@ -5,9 +5,8 @@ import html
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import TypeVar
-
-import sympy as sp
 
 from .errors import ModelError
 
@@ -22,6 +21,16 @@ _LOWER = {
 }  # fmt: skip
 _SPELLING = _LOWER | {letter.upper(): word.title() for letter, word in _LOWER.items()}
 GREEK_LETTER = {word: letter for letter, word in _SPELLING.items()}
+_LIKE_LATIN = {
+    "Alpha": "A", "Beta": "B", "Epsilon": "E", "Zeta": "Z", "Eta": "H", "Iota": "I", "Kappa": "K",
+    "Mu": "M", "Nu": "N", "Rho": "P", "Tau": "T", "Chi": "X",
+}  # fmt: skip
+# An index with no underscore before it: B1, muH, betat.
+_JOINED_ON = re.compile(
+    rf"([^\W\d]+)(\d+)|({'|'.join([*GREEK_LETTER, *_SPELLING])})([a-z]|[A-Z\d]+)"
+)
+_ACCENTS = {"cal": "mathcal", "hat": "hat", "dot": "dot", "bar": "bar"}
+_ACCENTED = re.compile(rf"([A-Z])({'|'.join(_ACCENTS)})")
 
 
 def normalise(name: str) -> str:
@@ -71,8 +80,31 @@ def resolve(name: object, known: Iterable[str], kind: str, *, any_case: bool = F
     return match
 
 
+def _word(text: str) -> str:
+    if text in GREEK_LETTER:
+        return rf"\mathrm{{{_LIKE_LATIN[text]}}}" if text in _LIKE_LATIN else f"\\{text}"
+    if text in _SPELLING:
+        return _word(_SPELLING[text])
+    is_word = len(text) > 2 and text[1:].islower() and text.isalpha()
+    return rf"\mathrm{{{text}}}" if is_word else text
+
+
+@lru_cache(maxsize=4096)
 def latex(name: str) -> str:
-    return sp.latex(sp.Symbol(name))
+    """SymPy would take the end of I_clinical or Ivec for an accent, so names are set here."""
+    if not NAME.fullmatch(name):
+        return name
+    stem, *subscripts = filter(None, name.split("_"))
+    star = "^{*}" if subscripts[-1:] == ["star"] else ""
+    if star:
+        subscripts.pop()
+    if stem not in GREEK_LETTER and (split := _JOINED_ON.fullmatch(stem)):
+        stem, index = filter(None, split.groups())
+        subscripts.insert(0, index)
+    accented = _ACCENTED.fullmatch(stem)
+    letter = f"\\{_ACCENTS[accented[2]]}{{{accented[1]}}}" if accented else _word(stem)
+    lowered = r"\,".join(map(_word, subscripts))
+    return f"{letter}{star}_{{{lowered}}}" if lowered else f"{letter}{star}"
 
 
 def as_html(name: str) -> str:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from ..lesson.claims.judging import count_verdicts
+from ..lesson.claims.verdicts import count_verdicts
 from ..lesson.results.writing import can_be_folder, write_folder
 from ..modelling import names
 from ..modelling.errors import ModelError

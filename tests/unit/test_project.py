@@ -12,7 +12,7 @@ from commands import PAPERS, ROOT, command, rows
 
 import malaria_core as mc
 from malaria_core import lesson
-from malaria_core.lesson.claims.judging import VERDICTS
+from malaria_core.lesson.claims.verdicts import VERDICTS
 from malaria_core.runner.scheduling import cluster
 
 LAYERS = ["modelling", "dynamics", "steady", "threshold", "outlook", "lesson", "runner"]

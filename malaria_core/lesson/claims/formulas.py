@@ -1,20 +1,22 @@
 """Formulas typed as a paper prints them, in a model's symbols and the paper's abbreviations."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
+from contextlib import suppress
 from typing import TypeAlias
 
-import numpy as np
 import sympy as sp
 from IPython.display import display
 
 from ...modelling import markup, names
 from ...modelling.errors import ModelError
 from ...modelling.formulas.exact_algebra import factored, is_positive, is_zero
-from ...modelling.formulas.parsing import parse
-from ...modelling.formulas.time_budget import within_budget
-from ...modelling.formulas.typesetting import typeset
+from ...modelling.formulas.parsing import parse, tokens_of
+from ...modelling.formulas.typesetting import as_text, typeset
+from ...modelling.formulas.written import Entry, Rows, cells_of, read_rows, split_label
 from ...modelling.model import Model, parameter_symbol
 from ..tables import Text
+from .equality import counterexample, proved_equal
+from .repairs import Repair, Repairs, find_repairs
 
 Formula: TypeAlias = str | float | sp.Expr | sp.MatrixBase | list
 
@@ -25,22 +27,66 @@ class Solution(dict[sp.Symbol, sp.Expr]):
 
 
 class Formulas:
-    """Call it on text for a SymPy expression. Commas and semicolons lay out a matrix."""
+    """Call it on text for a SymPy expression. Commas and semicolons lay out a matrix.
+
+    An entry may have a label, as in "S = Lambda/mu".
+    """
 
     def __init__(self, model: Model) -> None:
         self.model = model
         self._symbols = model.symbols
         self._meanings: dict[sp.Symbol, sp.Expr] = {}
+        self._as_given: dict[str, Formula] = {}
 
     def __call__(self, formula: Formula) -> sp.Expr | sp.Matrix:
         if isinstance(formula, list):
             return sp.Matrix([self(entry) for entry in formula])
         if not isinstance(formula, str):
             return sp.S.One * formula
-        if ";" not in formula:
-            return parse(formula, self._symbols)
-        return sp.Matrix(
-            [[self(entry) for entry in row.split(",")] for row in formula.split(";") if row.strip()]
+        rows = [[parse(split_label(c)[1], self._symbols) for c in row] for row in cells_of(formula)]
+        if len(set(map(len, rows))) > 1:
+            raise ModelError(
+                "The rows of a matrix must have one length. Check its commas and semicolons."
+            )
+        return sp.Matrix(rows) if ";" in formula else rows[0][0]
+
+    def written(self, formula: Formula) -> Rows:
+        """Its entries as they were typed. What was not typed is spelt out."""
+        if isinstance(formula, list):
+            return [row for entry in formula for row in self.written(entry)]
+        if isinstance(formula, str):
+            return read_rows(formula)
+        value = self.short(formula)
+        rows = value.tolist() if value.is_Matrix else [[value]]
+        return [[Entry("", tuple(tokens_of(as_text(entry)))) for entry in row] for row in rows]
+
+    def rewrite(self, formula: Formula, text: str) -> str:
+        """The text, once it is proved to be another way to write the formula."""
+        if not self.same(formula, text):
+            raise ModelError(f"{' '.join(text.split())!r} is not the same as the formula.")
+        return text
+
+    def repairs(self, printed: Formula, derived: Formula) -> Repairs:
+        """Every way to turn the printed formula into the derived one by mending a single slip."""
+        entries = self.entries(printed, derived)
+        wrong = {
+            index: right
+            for index, (_, left, right) in enumerate(entries)
+            if not is_zero(left - right) and counterexample(self.model, left, right) is not None
+        }
+        meanings = {name: self.expand(symbol) for name, symbol in self._symbols.items()}
+        gaps = [factored(sign * (b - a)) for _, a, b in entries for sign in (1, -1)]
+        hints = self.written([derived, *(g for g in gaps if not g.atoms(sp.Add))])
+        found = find_repairs(self.model, meanings, self.written(printed), wrong, hints)
+        # Many edits give one and the same formula. The plainest comes first, and is kept.
+        distinct: dict[str, Repair] = {}
+        for repair in found:
+            with suppress(ModelError):  # The mended formula may be past a limit.
+                distinct.setdefault(str(self(repair.formula)), repair)
+        return Repairs(
+            repair
+            for repair in distinct.values()
+            if all(proved_equal(a, b) for _, a, b in self.entries(repair.formula, derived))
         )
 
     def variables(self, text: str) -> list[sp.Symbol]:
@@ -58,8 +104,13 @@ class Formulas:
         for name, formula in meanings.items():
             meaning = self(formula)
             self._meanings[self._declare(name)] = self.expand(meaning)
+            self._as_given[name] = formula
             shown.append((names.latex(name), self.short(meaning, without=name)))
         display(Text(markup.equations(shown)))
+
+    def meaning(self, name: str) -> Formula:
+        """An abbreviation as it was given to `let`."""
+        return self._as_given[names.resolve(name, self._as_given, "abbreviation")]
 
     def expand(self, formula: Formula) -> sp.Expr | sp.Matrix:
         """With every abbreviation and definition written out."""
@@ -110,6 +161,10 @@ class Formulas:
         """Whether the signs of their terms prove them all positive, as typed or written out."""
         return all(is_positive(self(f)) or is_positive(self.expand(f)) for f in formulas)
 
+    def never_negative(self, *formulas: Formula) -> bool:
+        """Like `positive`, but a formula may also be zero."""
+        return all(is_zero(self.expand(f)) or self.positive(f) for f in formulas)
+
     def same(self, left: Formula, right: Formula) -> bool:
         """True by a proof in symbols, False by a counterexample. With neither, it raises."""
         pairs = [(a, b) for _, a, b in self.entries(left, right) if not proved_equal(a, b)]
@@ -122,6 +177,7 @@ class Formulas:
     def entries(self, left: Formula, right: Formula) -> list[tuple[str, sp.Expr, sp.Expr]]:
         """Matching entries, written out, each with words for its place."""
         first, second = self.expand(left), self.expand(right)
+        first, second = (s[0] if s.is_Matrix and len(s) == 1 else s for s in (first, second))
         shapes = [getattr(side, "shape", ()) for side in (first, second)]
         if shapes[0] != shapes[1]:
             raise ModelError(
@@ -134,39 +190,3 @@ class Formulas:
             for i in range(first.rows)
             for j in range(first.cols)
         ]
-
-
-def differ(model: Model, left: sp.Expr, right: sp.Expr, point: Mapping[str, float]) -> bool:
-    a, b = model.evaluate(left, point), model.evaluate(right, point)
-    return not np.isclose(a, b, rtol=1e-12, atol=1e-25, equal_nan=True)
-
-
-def counterexample(model: Model, left: sp.Expr, right: sp.Expr) -> dict[str, float] | None:
-    """Values of all their symbols at which the two differ, if a few random tries find any."""
-    used = sorted(symbol.name for symbol in left.free_symbols | right.free_symbols)
-    for values in np.random.default_rng(0).uniform(0.1, 0.9, (5, len(used))).round(3).tolist():
-        point = dict(zip(used, values, strict=True))
-        if differ(model, left, right, point):
-            return point
-    return None
-
-
-def proved_equal(left: sp.Expr, right: sp.Expr) -> bool:
-    if is_zero(left - right):
-        return True
-    if left.is_rational_function() and right.is_rational_function():
-        return False
-
-    def is_root(side: sp.Expr) -> bool:
-        return all(
-            f.is_positive or (f.is_Pow and f.exp == sp.S.Half) for f in sp.Mul.make_args(side)
-        )
-
-    if is_root(left) and is_root(right) and is_zero(left**2 - right**2):
-        return True
-    # Equal roots must look alike before they can cancel.
-    roots = {
-        r: sp.sqrt(factored(r.base)) for r in (left - right).atoms(sp.Pow) if r.exp == sp.S.Half
-    }
-    gap = (left - right).xreplace(roots)
-    return is_zero(gap) or within_budget(lambda: sp.simplify(gap)) == 0

@@ -1,61 +1,28 @@
 """A paper's claims. The notebook enters what is printed and what is derived; a comparison decides."""
 
-from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import astuple, dataclass, fields
+from dataclasses import astuple, fields, replace
 from decimal import Decimal, InvalidOperation
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+import sympy as sp
 from IPython.display import display
 
 from ...modelling import markup, names
 from ...modelling.errors import ModelError
-from ...modelling.formulas.exact_algebra import is_zero
+from ...modelling.formulas.written import rows_text, split_label
 from ...modelling.model import Model
 from ..results.csv_text import as_csv
 from ..tables import Text
-from .formulas import Formula, Formulas, counterexample, differ, proved_equal
+from .cards import card, grouped_tables, own_card
+from .formula_trial import Misprint, Trial, by_label
+from .formulas import Formula, Formulas
+from .verdicts import EVIDENCE, FAILS, HOLDS, LEADING, REPAIRED, UNDECIDED, Claim, count_verdicts
 
-HOLDS, REPAIRED, FAILS, UNDECIDED = VERDICTS = (
-    "reproduced", "reproduced with a repair", "not reproduced", "undecided",
-)  # fmt: skip
-EVIDENCE = ("symbolic", "counterexample", "numerical", "none")
-_MARKS = dict(zip(VERDICTS, "✓△✗?", strict=True))
-
-
-@dataclass(frozen=True)
-class Claim:
-    id: str
-    statement: str
-    printed: str
-    computed: str
-    verdict: str
-    evidence: str
-    note: str
-
-    @property
-    def comparison(self) -> str:
-        sides = [("Printed:", self.printed), ("Computed:", self.computed)]
-        if self.printed == self.computed:
-            sides = [("Both give", self.computed)]
-        return " ".join([*(f"{side} {text}." for side, text in sides if text), self.note]).strip()
-
-    @property
-    def heading(self) -> str:
-        evidence = "" if self.evidence == "none" else f" ({self.evidence})"
-        return f"**{_MARKS[self.verdict]} {self.verdict}**{evidence}"
-
-
-def count_verdicts(verdicts: Iterable[str]) -> str:
-    counts = Counter(verdicts)
-    return f"{counts.total()} claims: " + ", ".join(f"{counts[v]} {v}" for v in VERDICTS)
-
-
-def claims_table(claims: Iterable[Claim]) -> str:
-    rows = ([f"`{c.id}`<br>{c.heading}", f"{c.statement}<br>{c.comparison}"] for c in claims)
-    return markup.table(["claim", "statement and evidence"], rows)
+Table: TypeAlias = pd.Series | pd.DataFrame
 
 
 def _rounds_to(printed: str, computed: float) -> bool:
@@ -75,13 +42,47 @@ def _listed(values: object, digits: int = 4) -> str:
     return ", ".join(markup.number(value, digits) for value in np.ravel(np.array(values)).tolist())
 
 
+def _agreed(id: str, holds: object) -> tuple[bool | None, str]:
+    """The outcome if all trials or readings agree on it, and a sentence that counts them."""
+    if holds is None:
+        return None, ""
+    outcomes = (
+        list(holds.values())
+        if isinstance(holds, dict)
+        else holds
+        if isinstance(holds, list)
+        else [holds]
+    )
+    if not outcomes or not all(isinstance(outcome, bool | np.bool_) for outcome in outcomes):
+        raise ModelError(f"Claim {id}: holds must be True, False or None, not {holds!r}.")
+    tally = ""
+    if isinstance(holds, list):
+        tally = f"It holds in {sum(holds)} of {len(holds)} trials."
+    elif isinstance(holds, dict):
+        tally = " ".join(
+            f"It {'holds' if found else 'fails'} {way}." for way, found in holds.items()
+        )
+    return (bool(outcomes[0]) if len(set(outcomes)) == 1 else None), tally
+
+
+def _series(values: Table) -> str:
+    when = ""
+    if values.ndim == 2:
+        widest = (values.max(axis=1) - values.min(axis=1)).idxmax()
+        values, when = values.loc[widest], f" at $t$ = {widest:.3g}, where the gap is widest"
+    name = values.index.name
+    varied = f" for ${names.latex(name)}$ = {_listed(values.index)}" if name else ""
+    return _listed(values) + varied + when
+
+
 class Claims:
     """Each method records a claim and shows its verdict. A repeated id replaces the earlier claim."""
 
     def __init__(self, formulas: Formulas) -> None:
         self.formulas = formulas
         self._claims: dict[str, Claim] = {}
-        self._held: list[Claim] | None = None
+        self._held: list[str] | None = None
+        self._misprints: dict[sp.Symbol, Misprint] = {}
 
     def __getitem__(self, id: str) -> Claim:
         return self._claims[names.resolve(id, self._claims, "claim")]
@@ -93,54 +94,82 @@ class Claims:
         return count_verdicts(claim.verdict for claim in self)
 
     def _repr_markdown_(self) -> str:
-        rows = ([f"`{c.id}`", c.statement, c.heading] for c in self)
-        return f"{self!r}.\n\n{markup.table(['claim', 'statement', 'verdict'], rows)}"
+        return f"{self!r}.\n\n{grouped_tables(self)}"
 
     def to_csv(self) -> bytes:
         return as_csv([field.name for field in fields(Claim)], map(astuple, self))
 
     @contextmanager
     def together(self) -> Iterator[None]:
-        """Shows the claims made inside as one table."""
+        """Shows the claims made inside as one output."""
         self._held = []
         try:
             yield
-            display(Text(claims_table(self._held)))
+            display(Text("\n\n".join(self._held)))
         finally:
             self._held = None
+
+    def _show(self, markdown: str) -> None:
+        if self._held is None:
+            display(Text(markdown))
+        else:
+            self._held.append(markdown)
+
+    def _record(self, claim: Claim) -> None:
+        if claim.verdict in (REPAIRED, UNDECIDED) and not claim.note:
+            raise ModelError(
+                f"Claim {claim.id} needs a note that names the repair, or what is missing."
+            )
+        self._claims[claim.id] = claim
+        self._show(card(claim))
+
+    def group(self, leading: str = "", causes: Mapping[str, str] | None = None) -> None:
+        """Orders the last table: the `leading` ids change a conclusion, and `causes` sorts others.
+
+        Ids have spaces between them.
+        """
+        for title, ids in {LEADING: leading, **(causes or {})}.items():
+            for claim in map(self.__getitem__, ids.split()):
+                self._claims[claim.id] = replace(claim, group=title)
+
+    def ours(
+        self, statement: str, holds: bool, evidence: str = "symbolic", *, computed: object = ""
+    ) -> None:
+        """Shows a result that the paper does not claim. It is not counted."""
+        evidence = names.resolve(evidence, EVIDENCE, "kind of evidence")
+        self._show(own_card(statement, bool(holds), evidence, _listed(computed)))
 
     def check(
         self,
         id: str,
         statement: str,
-        holds: bool | None,
+        holds: bool | list[bool] | dict[str, bool] | None,
         evidence: str = "numerical",
         *,
         printed: object = "",
         computed: object = "",
         repaired: bool = False,
         note: str = "",
+        formula: str = "",
     ) -> None:
         """A claim that a computed condition decides. None means that nothing settles it.
 
-        `repaired` is whether it holds once an evident slip, which `note` names, is mended.
+        A list has the condition in each of several trials, and a dict under each reading of the
+        text. They decide only if they agree. `repaired` is whether the claim holds once the slips
+        that `note` names are mended. `formula` is the printed formula that it is about.
         """
         evidence = names.resolve(evidence, EVIDENCE, "kind of evidence")
-        if not isinstance(holds, bool | np.bool_ | None):
-            raise ModelError(f"Claim {id}: holds must be True, False or None, not {holds!r}.")
+        holds, tally = _agreed(id, holds)
         verdict = (
             UNDECIDED if holds is None else HOLDS if holds else REPAIRED if repaired else FAILS
         )
-        if verdict in (REPAIRED, UNDECIDED) and not note:
-            raise ModelError(f"Claim {id} needs a note that names the repair, or what is missing.")
         if verdict == FAILS and evidence == "numerical":
             evidence = "counterexample"
-        claim = Claim(id, statement, _listed(printed), _listed(computed), verdict, evidence, note)
-        self._claims[id] = claim
-        if self._held is None:
-            display(Text(f"> {claim.heading} · `{id}`\n>\n> {statement}\n>\n> {claim.comparison}"))
-        else:
-            self._held.append(claim)
+        if formula:
+            self.formulas(formula)  # A formula that cannot be read is refused by name.
+            formula = rows_text(self.formulas.written(formula))
+        sides, note = (_listed(printed), _listed(computed)), f"{tally} {note}".strip()
+        self._record(Claim(id, statement, *sides, verdict, evidence, note, formula))
 
     def number(
         self,
@@ -178,38 +207,33 @@ class Claims:
         self,
         id: str,
         statement: str,
-        values: pd.Series | pd.DataFrame,
+        values: Table | list[Table],
         direction: str,
         *,
         note: str = "",
     ) -> None:
-        """That a quantity "rises" or "falls" along a Series, or along every row of a table after t = 0."""
+        """That a quantity "rises" or "falls" along a Series, or along every row of a table after t = 0.
+
+        A list has one for each trial. The numbers shown are those of the first.
+        """
         sign = {"rises": 1, "falls": -1}[names.resolve(direction, ("rises", "falls"), "direction")]
-        when = ""
-        holds = bool((sign * np.diff(values.iloc[1:] if values.ndim == 2 else values) > 0).all())
-        if values.ndim == 2:
-            widest = (values.max(axis=1) - values.min(axis=1)).idxmax()
-            values, when = values.loc[widest], f" at $t$ = {widest:.3g}, where the gap is widest"
-        varied = (
-            f" for ${names.latex(values.index.name)}$ = {_listed(values.index)}"
-            if values.index.name
-            else ""
-        )
-        self.check(
-            id,
-            statement,
-            holds,
-            printed=direction,
-            computed=_listed(values) + varied + when,
-            note=note,
-        )
+
+        def holds(table: Table) -> bool:
+            return bool((sign * np.diff(table.iloc[1:] if table.ndim == 2 else table) > 0).all())
+
+        if isinstance(values, list):
+            self.check(
+                id, statement, list(map(holds, values)), computed=_series(values[0]), note=note
+            )
+        else:
+            self.check(id, statement, holds(values), computed=_series(values), note=note)
 
     def formula(
         self,
         id: str,
         statement: str,
         printed: Formula,
-        derived: Formula,
+        derived: Formula | Mapping,
         *,
         repaired: Formula | None = None,
         at: Model | None = None,
@@ -218,61 +242,31 @@ class Claims:
     ) -> None:
         """A printed formula or matrix against the derived one, in symbols.
 
-        The numbers shown are taken `at` a model's parameters and initial state, and at `others`.
+        The printed labels choose from a `derived` that maps names to formulas. The numbers shown
+        are taken `at` a model's parameters and initial state, and at `others`.
         """
-        model = at or self.formulas.model
-        point = model.initial | others
-        evidence, sides = self._compare(printed, derived, model, point)
-        mended = (
-            None
-            if repaired is None or evidence
-            else self._compare(repaired, derived, model, point)[0]
+        f = self.formulas
+        trial = Trial(
+            f, printed, by_label(f, printed, derived), self._misprints, at or f.model, others
         )
-        if sides is None:
-            entries = self.formulas.entries(printed, derived)
-            size = f"the same {len(entries)} entries"
-            known = all(
-                symbol.name in model.values | point for symbol in entries[0][2].free_symbols
-            )
-            sides = (
-                size
-                if len(entries) > 1
-                else _listed(model.evaluate(entries[0][2], point), 6)
-                if known
-                else "the same formula",
-            ) * 2
-        self.check(
-            id,
-            statement,
-            bool(evidence),
-            evidence or mended or "counterexample",
-            printed=sides[0],
-            computed=sides[1],
-            repaired=bool(mended),
-            note=note,
-        )
+        self._record(trial.judge(id, statement, repaired, note))
 
-    def _compare(
-        self, printed: Formula, derived: Formula, model: Model, point: Mapping[str, float]
-    ) -> tuple[str | None, tuple[str, str] | None]:
-        """The evidence that they are equal, or else their two values where they differ."""
-        entries = [e for e in self.formulas.entries(printed, derived) if not is_zero(e[1] - e[2])]
-        found = [
-            (*e, witness) for e in entries if (witness := counterexample(model, *e[1:])) is not None
-        ]
-        if not found:
-            proved = all(proved_equal(left, right) for _, left, right in entries)
-            return "symbolic" if proved else "numerical", None
-        # Show the gap at the values asked for if it is visible there, else at the random ones.
-        known = model.values | dict(point)
-        trials = [
-            (place, left, right, {k: v for k, v in witness.items() if k not in known})
-            for place, left, right, witness in found
-        ]
-        visible = (
-            trial for trial in trials if differ(model, trial[1], trial[2], {**point, **trial[3]})
+    def definition(
+        self, id: str, statement: str, printed: str, *, repaired: str | None = None, note: str = ""
+    ) -> None:
+        """A formula such as "R0 = ...", against our abbreviation of that name.
+
+        Later formulas that use the name are read as the paper defines it, so they inherit a slip.
+        """
+        name, meaning = split_label(printed)
+        if not name:
+            raise ModelError(f'Claim {id}: a definition begins with its name, as in "R0 = ...".')
+        symbol = self.formulas(name)
+        self._misprints.pop(symbol, None)
+        self.formula(
+            id, statement, printed, self.formulas.meaning(name), repaired=repaired, note=note
         )
-        place, left, right, shown = next(visible, found[0])
-        where = ", ".join(f"${names.latex(name)}$ = {value:g}" for name, value in shown.items())
-        a, b = (_listed(model.evaluate(side, {**point, **shown}), 5) for side in (left, right))
-        return None, (a + place, f"{b} (at {where})" if where else b)
+        if self[id].verdict != HOLDS:
+            self._misprints[symbol] = Misprint(
+                id, self.formulas(meaning), self[id].verdict == REPAIRED
+            )

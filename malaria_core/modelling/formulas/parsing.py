@@ -41,6 +41,11 @@ def _plain(text: str) -> str:
     return unicodedata.normalize("NFKC", text).translate(_TYPESET)
 
 
+def tokens_of(text: str) -> list[str]:
+    """Names, numbers and signs, in the order typed."""
+    return ["^" if token[0] == "**" else token[0] for token in _TOKEN.finditer(_plain(text))]
+
+
 def names_in(text: str) -> list[str]:
     return [token[0] for token in _TOKEN.finditer(_plain(text)) if token.lastgroup == "name"]
 

@@ -1,7 +1,10 @@
-"""LaTeX in the order that modellers write: gains before losses, parameters before states."""
+"""LaTeX and text in the order that modellers write: gains before losses, parameters before states."""
 
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
+from sympy.printing.str import StrPrinter
+
+from .. import names
 
 
 def _factor_order(factor: sp.Expr) -> tuple[int, bool, bool, str]:
@@ -12,29 +15,35 @@ def _factor_order(factor: sp.Expr) -> tuple[int, bool, bool, str]:
     return rank, name[0].isupper(), not name.startswith("S"), name
 
 
-class _Printer(LatexPrinter):
+def _term_order(term: sp.Expr) -> tuple[bool, bool, bool]:
+    is_susceptible = term.is_Symbol and term.name[0] == "S"
+    return term.could_extract_minus_sign(), not term.is_Atom, not is_susceptible
+
+
+def _as_fraction(product: sp.Expr) -> tuple[str, list[sp.Expr], list[sp.Expr]]:
+    """The sign, and the factors above and below the line in order."""
+    coefficient, rest = product.as_coeff_Mul(rational=True)
+    above, below = [sp.Integer(abs(coefficient.p))], [sp.Integer(coefficient.q)]
+    for factor in sp.Mul.make_args(rest):
+        inverted = factor.is_Pow and factor.exp.is_Number and factor.exp < 0
+        (below if inverted else above).append(1 / factor if inverted else factor)
+    above, below = (
+        sorted((f for f in side if f != 1), key=_factor_order) for side in (above, below)
+    )
+    return "- " if coefficient.p < 0 else "", above, below
+
+
+class _Latex(LatexPrinter):
     def _as_ordered_terms(self, expr: sp.Expr, order: str | None = None) -> list[sp.Expr]:
-        terms = super()._as_ordered_terms(expr, order)
-        return sorted(
-            terms,
-            key=lambda t: (
-                t.could_extract_minus_sign(),
-                not t.is_Atom,
-                not (t.is_Symbol and t.name[0] == "S"),
-            ),
-        )
+        return sorted(super()._as_ordered_terms(expr, order), key=_term_order)
+
+    def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
+        return self._settings["symbol_names"].get(expr) or names.latex(expr.name)
 
     def _print_Mul(self, expr: sp.Expr) -> str:
-        coefficient, rest = expr.as_coeff_Mul()
-        if not coefficient.is_Rational:
+        if not expr.as_coeff_Mul()[0].is_Rational:
             return super()._print_Mul(expr)
-        above, below = [sp.Integer(abs(coefficient.p))], [sp.Integer(coefficient.q)]
-        for factor in sp.Mul.make_args(rest):
-            inverted = factor.is_Pow and factor.exp.is_Number and factor.exp < 0
-            (below if inverted else above).append(1 / factor if inverted else factor)
-        above, below = (
-            sorted((f for f in side if f != 1), key=_factor_order) for side in (above, below)
-        )
+        sign, above, below = _as_fraction(expr)
 
         def joined(factors: list[sp.Expr], alone: bool) -> str:
             texts = [
@@ -43,7 +52,6 @@ class _Printer(LatexPrinter):
             ]
             return " ".join(texts) or "1"
 
-        sign = "- " if coefficient.p < 0 else ""
         if not below:
             return sign + joined(above, alone=False)
         return (
@@ -51,9 +59,29 @@ class _Printer(LatexPrinter):
         )
 
 
+class _Text(StrPrinter):
+    def _as_ordered_terms(self, expr: sp.Expr, order: str | None = None) -> list[sp.Expr]:
+        return sorted(super()._as_ordered_terms(expr, order), key=_term_order)
+
+    def _print_Mul(self, expr: sp.Expr) -> str:
+        sign, *sides = _as_fraction(expr)
+        above, below = (
+            [f"({self._print(f)})" if f.is_Add else self._print(f) for f in side] for side in sides
+        )
+        top, bottom = sign.strip() + ("*".join(above) or "1"), "*".join(below)
+        return f"{top}/({bottom})" if len(below) > 1 else f"{top}/{bottom}" if below else top
+
+    def _print_Exp1(self, _: sp.Expr) -> str:
+        return "exp(1)"
+
+    def _print_LatticeOp(self, expr: sp.Expr) -> str:
+        return f"{type(expr).__name__.lower()}({self.stringify(expr.args, ', ')})"
+
+
 def typeset(expression: object, symbol_names: dict[sp.Symbol, str] | None = None) -> str:
-    return (
-        _Printer({"symbol_names": symbol_names or {}})
-        .doprint(expression)
-        .replace("_{star}", "^{*}")
-    )
+    return _Latex({"symbol_names": symbol_names or {}}).doprint(expression)
+
+
+def as_text(expression: sp.Expr) -> str:
+    """As it would be typed in a model file."""
+    return _Text({"full_prec": False}).doprint(expression).replace("**", "^")
