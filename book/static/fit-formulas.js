@@ -1,11 +1,13 @@
 // Shrinks a formula that is wider than the page, down to a size that can still be read.
 function fitFormulas() {
-  for (const box of document.querySelectorAll("div.math")) {
+  for (const box of document.querySelectorAll("div.math, blockquote span.math")) {
+    if (!(box instanceof HTMLElement)) continue;
     box.style.zoom = "";
     const formula = box.querySelector("mjx-math");
-    if (!formula || !box.clientWidth) continue;
-    const room = (0.97 * box.clientWidth) / formula.getBoundingClientRect().width;
-    if (room < 1) box.style.zoom = Math.max(room, 0.45);
+    const width = (box.closest("p") ?? box).clientWidth;
+    if (!formula || !width) continue;
+    const room = (0.97 * width) / formula.getBoundingClientRect().width;
+    if (room < 1) box.style.zoom = String(Math.max(room, 0.45));
   }
 }
 

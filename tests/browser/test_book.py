@@ -13,9 +13,10 @@ PROSE = """() => {
     article.querySelectorAll('pre, mjx-container').forEach(element => element.remove());
     return article.textContent;
 }"""
-CUT_OFF = """() => [...document.querySelectorAll('div.math')].filter(box =>
-    box.querySelector('mjx-math').getBoundingClientRect().width > box.getBoundingClientRect().width + 1
-).map(box => box.textContent)"""
+CUT_OFF = """() => [...document.querySelectorAll('div.math, blockquote .math')].filter(box => {
+    const room = (box.closest('blockquote') ?? box).getBoundingClientRect().width;
+    return box.querySelector('mjx-math').getBoundingClientRect().width > room + 1;
+}).map(box => box.textContent)"""
 
 
 @pytest.fixture(scope="module")
@@ -80,9 +81,9 @@ def test_solutions_are_folded_and_controls_point_to_the_live_version(visit):
 def test_every_claim_is_listed(visit):
     total = sum(len(rows(ROOT / "figures" / paper / "claims.csv")) for paper in PAPERS)
     page = visit("claims.html")
-    assert page.locator("td:first-child code").count() == total
+    assert page.locator("blockquote").count() == total
     assert page.evaluate(
-        "[...document.querySelectorAll('td')].every(c => c.getBoundingClientRect().right <= 390)"
+        "[...document.querySelectorAll('blockquote')].every(c => c.getBoundingClientRect().right <= 390)"
     )
 
 

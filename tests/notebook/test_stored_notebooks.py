@@ -18,10 +18,33 @@ MODELS = {name: [name] for name in PAPERS} | {
 }
 HOLDS, REPAIRED, FAILS = "reproduced", "reproduced with a repair", "not reproduced"
 VERDICTS = {
-    "olaniyi2013": {"eq-3.1": HOLDS, "theorem-3.2": HOLDS, "eq-3.8": FAILS},
-    "onuorah2018": {"eq-12": FAILS, "eq-25": FAILS, "section-3.3": FAILS, "theorem-2": HOLDS},
-    "osman2017": {"eq-2.5": HOLDS, "eq-4.4": REPAIRED, "theorem-5": FAILS, "theorem-4": HOLDS},
-    "saturated_treatment": {"table-2": HOLDS, "eq-3.5": REPAIRED, "section-4": FAILS},
+    "olaniyi2013": {
+        "eq-3.1": HOLDS,
+        "theorem-3.2": HOLDS,
+        "eq-3.8": REPAIRED,
+        "theorem-3.2-proof": REPAIRED,
+    },
+    "onuorah2018": {
+        "eq-12": REPAIRED,
+        "theorem-1": REPAIRED,
+        "eq-25": FAILS,
+        "section-3.3": FAILS,
+        "section-3.5-stability": FAILS,
+    },
+    "osman2017": {
+        "eq-2.5": HOLDS,
+        "eq-4.4": REPAIRED,
+        "theorem-5": FAILS,
+        "eq-4.9": HOLDS,
+        "fig-17": HOLDS,
+    },
+    "saturated_treatment": {
+        "table-2": HOLDS,
+        "eq-3.5": REPAIRED,
+        "section-4": FAILS,
+        "section-6-infected": HOLDS,
+        "fig-2a": "undecided",
+    },
     "adewale": {"eq-21": HOLDS, "eq-22": FAILS, "theorem-2": "undecided"},
 }
 
@@ -71,3 +94,12 @@ def test_a_paper_has_its_parts_and_its_known_verdicts(paper):
     assert len(tagged(notebook, "widget")) >= 2
     verdicts = {row["id"]: row["verdict"] for row in rows(ROOT / "figures" / paper / "claims.csv")}
     assert VERDICTS[paper].items() <= verdicts.items()
+
+
+@pytest.mark.parametrize("paper", PAPERS)
+def test_our_results_hold_and_no_failed_formula_went_unsearched(paper):
+    assert "does not hold here" not in json.dumps(read_notebook(paper))
+    claims = rows(ROOT / "figures" / paper / "claims.csv")
+    failed = [c for c in claims if c["verdict"] == FAILS and c["derived_formula"]]
+    assert all(re.match("No single slip|The search for slips finds", c["note"]) for c in failed)
+    assert [c["id"] for c in claims if c["verdict"] in (FAILS, REPAIRED) and not c["group"]] == []

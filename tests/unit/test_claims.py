@@ -1,5 +1,6 @@
 import csv
 import io
+import re
 
 import pandas as pd
 import pytest
@@ -77,3 +78,75 @@ def test_signs_prove_only_what_they_can(claims):
     assert claims.formulas.positive("(mu + beta)^2 - mu^2")
     assert not claims.formulas.positive("mu - beta")
     assert not claims.formulas.positive("log(mu)")
+
+
+def shown(capsys):
+    return capsys.readouterr().out
+
+
+def test_a_formula_keeps_its_order_and_brackets_and_boxes_the_slip(claims, capsys):
+    printed = "R = mu*(delta + (beta + alpha_1))/(mu + alpha_2)"
+    claims.formula("x", "", printed, printed.replace("alpha_2", "delta"))
+    card = shown(capsys)
+    assert r"\mu ( \delta + ( \beta + \alpha_{1} ) )" in card
+    assert re.findall(r"boxed{\\color{red}{(.*?)}}}", card) == [r"\alpha_{2}", r"\delta"]
+    assert "read delta for alpha" in card and claims["x"].verdict == "not reproduced"
+
+
+def test_a_matrix_shows_only_the_entries_that_differ(claims, capsys):
+    claims.formula("x", "", "beta, 0; mu, delta", "beta, 0; -mu, delta")
+    card = shown(capsys)
+    assert "row 2, column 1" in card and "beta" not in card
+
+
+def test_both_formulas_are_in_the_csv_and_can_be_read_back(claims):
+    f, derived = claims.formulas, mc.next_generation(claims.formulas.model).r0
+    claims.formula("x", "", "beta*Lambda/mu", derived)
+    (row,) = csv.DictReader(io.StringIO(claims.to_csv().decode()))
+    assert row["printed_formula"] == "beta*Lambda/mu" and f.same(row["derived_formula"], R0)
+    assert row["printed"] == "the printed formula gives 0.04"
+
+
+@pytest.mark.parametrize(
+    ("mended", "verdict"),
+    [("k = alpha_1 + mu", "reproduced with a repair"), (None, "not reproduced")],
+)
+def test_a_later_formula_inherits_the_fault_of_a_definition(claims, mended, verdict):
+    claims.formulas.let(k="alpha_1 + mu")
+    claims.definition("first", "", "k = alpha_1 - mu", repaired=mended, note="A sign.")
+    claims.formula("later", "", "2*k", "2*alpha_1 + 2*mu")
+    assert claims["later"].verdict == verdict and "`first`" in claims["later"].note
+
+
+@pytest.mark.parametrize(
+    ("holds", "verdict", "words"),
+    [
+        ([True, True], "reproduced", "2 of 2"),
+        ([True, False, False], "undecided", "1 of 3"),
+        ([False, False], "not reproduced", "0 of 2"),
+        ({"early": True, "late": False}, "undecided", "It holds early. It fails late."),
+    ],
+)
+def test_trials_and_readings_decide_only_if_they_agree(claims, holds, verdict, words):
+    claims.check("x", "", holds)
+    assert claims["x"].verdict == verdict and words in claims["x"].note
+
+
+def test_trials_vary_only_what_was_assumed():
+    starts = {
+        name: {
+            trial["I_h"].iloc[0, 0]
+            for trial in lesson.trials(mc.load_model(name), "nu_h", [0, 1], 10, 4)
+        }
+        for name in ("olaniyi2013", "saturated_treatment")
+    }
+    assert starts["olaniyi2013"] == {10} and len(starts["saturated_treatment"]) == 4
+
+
+def test_our_results_are_not_counted_and_leading_findings_come_first(claims):
+    claims.ours("A theorem.", True)
+    for name, holds in (("fine", True), ("small", False), ("large", False)):
+        claims.check(name, "", holds)
+    claims.group("large", {"Typos": "small"})
+    assert re.findall("`(.*?)`", claims._repr_markdown_()) == ["large", "small", "fine"]
+    assert repr(claims).startswith("3 claims")
