@@ -8,6 +8,7 @@ import sympy as sp
 from timing import seconds
 
 import malaria_core as mc
+from malaria_core import lesson
 from malaria_core.modelling.files.model_file import bundled_models
 
 
@@ -24,6 +25,20 @@ def against_sympy() -> None:
     print(f"sympy.solve on onuorah2018: {peer:.2f} s")
     print(f"find_equilibria, first call: {first:.3f} s, {peer / first:.0f} times faster")
     print(f"find_equilibria, new values: {later:.3f} s, {peer / later:.0f} times faster")
+
+
+def search_for_slips() -> None:
+    """On a formula of 60 symbols, beside SymPy's own test of just one candidate."""
+    model = mc.load_model("onuorah2018")
+    formulas = lesson.Formulas(model)
+    exits = "(sigma_1 + mu_1)*(gamma + mu_1 + delta_1)*(sigma_2 + mu_2)*(mu_2 + delta_2)"
+    blood = "(sigma_2 + mu_2)*(mu_2 + delta_2)*alpha_3*sigma_1*S_M*S_H"
+    bites = f"4*{exits}*S_M*R_H*alpha_1*alpha_2*sigma_1*sigma_2*S_M*S_H*rho*psi*Lambda_H"
+    right = f"({blood} + sqrt(({blood})^2 + {bites}))/(2*{exits}*S_M*R_H*rho*psi*Lambda_M*I_H*I_M)"
+    printed = right.replace("gamma", "psi", 1)
+    ours = seconds(lambda: formulas.repairs(printed, right))
+    peer = seconds(lambda: sp.simplify(formulas(printed) - formulas(right)))
+    print(f"repairs: {ours:.2f} s, {ours / peer:.1f} times one sympy.simplify of the difference")
 
 
 def slowest_steps() -> None:
@@ -43,4 +58,5 @@ def slowest_steps() -> None:
 
 if __name__ == "__main__":
     against_sympy()
+    search_for_slips()
     slowest_steps()

@@ -4,10 +4,10 @@ MathJax never breaks a line. So a formula becomes several pieces, between which 
 """
 
 import re
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from difflib import SequenceMatcher
-from itertools import groupby
+from itertools import groupby, pairwise
 
 from .. import names
 from .written import Entry, Part, Rows, outline
@@ -35,6 +35,13 @@ def _joined(pieces: Iterable[_Piece]) -> str:
 
 def _width(pieces: Iterable[_Piece]) -> float:
     return sum(piece.width for piece in pieces)
+
+
+def _kept_whole(pieces: list[_Piece]) -> list[_Piece]:
+    """What fits on a line is never broken."""
+    if _width(pieces) > _WIDEST_PIECE:
+        return pieces
+    return pieces[:1] + [replace(piece, opens=False) for piece in pieces[1:]]
 
 
 def _enclosed(pieces: list[_Piece], closing: str = "") -> list[_Piece]:
@@ -65,7 +72,8 @@ class _Setter:
         for term in part.parts:
             if term.start > part.start:
                 pieces.append(self.token(term.start - 1, opens=True))
-            pieces += self.set(term)
+            first, *rest = self.set(term)
+            pieces += [replace(first, opens=False), *rest]
         return pieces
 
     def negated(self, part: Part) -> list[_Piece]:
@@ -93,7 +101,7 @@ class _Setter:
             inner += [self.token(argument.start - 1), *self.set(argument)]
         size = r"\Big" if any(r"\frac" in piece.latex for piece in inner) else ""
         opening = self.token(part.parts[0].start - 1, f"{size}(", opens=True)
-        return [opening, *inner, self.token(part.end - 1, f"{size})")]
+        return _kept_whole([opening, *inner, self.token(part.end - 1, f"{size})")])
 
     def call(self, part: Part) -> list[_Piece]:
         name = self.tokens[part.start]
@@ -138,7 +146,7 @@ class _Setter:
             if divides:
                 pieces += self.fraction(above, factors)
             above = [] if divides else factors
-        return pieces + self.factors(above)
+        return _kept_whole(pieces + self.factors(above))
 
     def fraction(self, above: list[Part], below: list[Part]) -> list[_Piece]:
         top, bottom = (
@@ -180,20 +188,36 @@ def matrix(grid: Rows) -> str:
     return rf"$\begin{{bmatrix}} {rows} \end{{bmatrix}}$"
 
 
+def _matches(first: Mapping[int, str], second: Mapping[int, str]) -> list[tuple[int, int]]:
+    left, right = list(first), list(second)
+    blocks = SequenceMatcher(
+        None, list(first.values()), list(second.values()), False
+    ).get_matching_blocks()
+    return [(left[a + k], right[b + k]) for a, b, size in blocks for k in range(size)]
+
+
 def differences(first: Entry, second: Entry) -> tuple[set[int], set[int]]:
-    """The positions of the tokens to mark in each.
+    """The positions of the tokens to mark in each: symbols are aligned first, then the signs between.
 
     Two formulas of unlike build have no alignment, so there it is the symbols that only one has.
     """
-    sides = [{i: t for i, t in enumerate(e.tokens) if t != "*"} for e in (first, second)]
-    left, right = (list(side.values()) for side in sides)
-    matcher = SequenceMatcher(None, left, right, autojunk=False)
-    if matcher.ratio() < 0.6 and min(len(left), len(right)) > 3:
-        lone = {token for token in set(left) ^ set(right) if token[0].isalnum()}
-        marks = [{i for i, token in side.items() if token in lone} for side in sides]
-    else:
-        marks = [set(side) for side in sides]
-        for *starts, size in matcher.get_matching_blocks():
-            for mark, side, start in zip(marks, sides, starts, strict=True):
-                mark -= set(list(side)[start : start + size])
-    return marks[0], marks[1]
+    left, right = (
+        {i: t for i, t in enumerate(e.tokens) if t[-1].isalnum()} for e in (first, second)
+    )
+    pairs = _matches(left, right)
+    if len(pairs) < 0.25 * (len(left) + len(right)) and min(len(left), len(right)) > 2:
+        lone = set(left.values()) ^ set(right.values())
+        return {i for i in left if left[i] in lone}, {i for i in right if right[i] in lone}
+
+    def signs(entry: Entry, after: int, before: int) -> dict[int, str]:
+        return {
+            i: entry.tokens[i]
+            for i in range(after + 1, before)
+            if not entry.tokens[i][-1].isalnum()
+        }
+
+    anchors = [(-1, -1), *pairs, (len(first.tokens), len(second.tokens))]
+    for (a, b), (next_a, next_b) in pairwise(anchors):
+        pairs += _matches(signs(first, a, next_a), signs(second, b, next_b))
+    on_left, on_right = (set(range(len(entry.tokens))) for entry in (first, second))
+    return on_left - {a for a, _ in pairs}, on_right - {b for _, b in pairs}
