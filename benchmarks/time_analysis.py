@@ -1,7 +1,9 @@
 """find_equilibria beside sympy.solve, and the first call of each analysis on each bundled model."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import sympy as sp
@@ -56,7 +58,28 @@ def slowest_steps() -> None:
         print(f"{label}: at most {took:.2f} s ({name})")
 
 
+def large_models() -> None:
+    """Each first call beside the time that SymPy takes only to write the model's Jacobian."""
+    cases: list[tuple[str, str, Callable[[mc.Model], object]]] = [
+        ("patch5", "find_bifurcation", lambda m: mc.find_bifurcation(m, "b")),
+        ("age11", "find_equilibria", mc.find_equilibria),
+        ("age3", "endemic_polynomial, giving up", _give_up),
+    ]
+    for name, label, step in cases:
+        model = mc.load_model(Path(__file__).parent / "models" / f"{name}.toml")
+        ours = seconds(partial(step, model))
+        rates = sp.Matrix(list(model.odes.values()))
+        peer = seconds(partial(rates.jacobian, [model.symbols[s] for s in model.states]))
+        print(f"{name}, {len(model.states)} states, {label}: {ours:.1f} s, {ours / peer:.1f} times")
+
+
+def _give_up(model: mc.Model) -> None:
+    with suppress(mc.ModelError):
+        mc.endemic_polynomial(model, "V")
+
+
 if __name__ == "__main__":
     against_sympy()
     search_for_slips()
     slowest_steps()
+    large_models()

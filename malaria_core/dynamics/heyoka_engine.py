@@ -17,7 +17,6 @@ from ..modelling.model import Structure
 
 # A Taylor method's order rises as its tolerance falls, so accuracy costs it almost nothing.
 TOLERANCE = 1e-14
-AIM = 1e-7
 MAX_STEPS = 5000
 _BLOCK = 128
 _LEAST_TIMES = 33
@@ -99,22 +98,27 @@ def integrator(structure: Structure) -> Integrator | None:
     )
 
 
-def _trusted(paths: np.ndarray, infected: list[int]) -> np.ndarray:
-    """For paths [batch, time, state, lane]: whether each state is good to AIM of its own peak.
+def _trusted(paths: np.ndarray, infected: list[int], aim: float) -> np.ndarray:
+    """For paths [batch, time, state, lane]: whether each state is good to `aim` of its own peak.
 
     heyoka bounds the error against the largest state. That is too loose for a state that is
     always tiny, and for infection that all but vanishes and then grows again.
     """
     peaks, lows = paths.max(axis=1), paths[:, 1:].min(axis=1)
     error = TOLERANCE * np.maximum(peaks.max(axis=1, keepdims=True), 1)
-    good = (((AIM * peaks > error) | (peaks == 0)) & (lows >= -AIM * peaks)).all(axis=1)
+    good = (((aim * peaks > error) | (peaks == 0)) & (lows >= -aim * peaks)).all(axis=1)
     seed = paths[:, 0, infected].sum(axis=1)
-    good &= (AIM * seed > error[:, 0]) | (seed == 0)
-    batch, lane = np.nonzero(good & (AIM * lows[:, infected] < error).any(axis=1))
+    good &= (aim * seed > error[:, 0]) | (seed == 0)
+    batch, lane = np.nonzero(good & (aim * lows[:, infected] < error).any(axis=1))
     if len(batch):
         late, floor = paths[batch, 1:, :, lane][..., infected], error[batch, :, lane][..., None]
-        regrown = late * floor / np.maximum(np.minimum.accumulate(late, axis=1), floor)
-        good[batch, lane] = (regrown.max(axis=1) <= AIM * peaks[batch, :, lane][:, infected]).all(
+        # A state that starts empty is in no trough while it first fills.
+        filling = (paths[batch, :1, :, lane][..., infected] == 0) & (
+            late >= np.maximum.accumulate(late, axis=1)
+        )
+        troughs = np.minimum.accumulate(np.where(filling, np.inf, late), axis=1)
+        regrown = late * floor / np.maximum(troughs, floor)
+        good[batch, lane] = (regrown.max(axis=1) <= aim * peaks[batch, :, lane][:, infected]).all(
             axis=1
         )
     return good
@@ -127,6 +131,7 @@ def fill(
     times: np.ndarray,
     out: np.ndarray,
     workers: int,
+    aim: float,
 ) -> np.ndarray:
     """Writes `out` [row, time, state] and returns which rows to trust."""
     compiled, infected = integrator(structure), structure.positions(structure.infected)
@@ -163,7 +168,7 @@ def fill(
                 state[:], values[:] = block_starts[batch], block_values[batch]
                 paths[batch] = solver.propagate_grid(lane_grid, max_steps=MAX_STEPS)[-1]
             with np.errstate(all="ignore"):
-                trusted[rows] = _trusted(paths, infected)
+                trusted[rows] = _trusted(paths, infected, aim)
             if not paths.min() >= 0:
                 np.maximum(paths, 0, out=paths)
             out[rows] = paths[:, wanted].transpose(0, 3, 1, 2)

@@ -13,7 +13,7 @@ from tqdm import tqdm
 from ..modelling import names
 from ..modelling.errors import ModelError, missing_extra
 from ..modelling.formulas.parsing import read_value
-from ..modelling.model import Model, Structure
+from ..modelling.model import Model, Structure, follow
 from . import heyoka_engine
 from .simulation import integrate, read_times
 
@@ -51,13 +51,22 @@ def _columns(model: Model, table: pd.DataFrame) -> dict[str, np.ndarray]:
     return columns
 
 
+def values_by_row(
+    model: Model, columns: Mapping[str, np.ndarray], rows: int
+) -> dict[str, np.ndarray]:
+    """Every value of the model for each row, with formulas following the columns."""
+    followers = {name: f for name, f in model.followers.items() if name not in columns}
+    values = follow(followers, model.values | dict(columns))
+    return {name: np.broadcast_to(value, rows) for name, value in values.items()}
+
+
 def _by_lsoda(
-    structure: Structure, starts: np.ndarray, parameters: np.ndarray, times: np.ndarray
+    structure: Structure, starts: np.ndarray, parameters: np.ndarray, times: np.ndarray, aim: float
 ) -> list[np.ndarray | str]:
     results: list[np.ndarray | str] = []
     for start, values in zip(starts, parameters, strict=True):
         try:
-            results.append(integrate(structure, start, values.tolist(), times)[0])
+            results.append(integrate(structure, start, values.tolist(), times, aim / 1000)[0])
         except ModelError as cause:
             results.append(str(cause))
     return results
@@ -80,12 +89,14 @@ def sweep(
     engine: str = "auto",
     workers: int | None = None,
     progress: bool = True,
+    accuracy: float = 1e-7,
 ) -> np.ndarray:
     """An array [row, time, state], where the table has a column for each changed value.
 
     `summary` takes such an array for a chunk of rows and returns one entry a row; only those
     are then kept. Rows that heyoka finds stiff or cannot do accurately go to LSODA. A row that
-    neither can solve is NaN and is named in a SweepWarning.
+    neither can solve is NaN and is named in a SweepWarning. `accuracy` is the error aimed at,
+    as a share of each state's peak.
     """
     grid, structure = read_times(times), model.structure
     try:
@@ -95,6 +106,8 @@ def sweep(
     columns, total, size = _columns(model, frame), len(frame), len(model.parameters)
     if workers is not None and (not isinstance(workers, int) or workers < 1):
         raise ModelError(f"workers = {workers!r} must be a whole number from 1 up.")
+    if not isinstance(accuracy, float) or not 1e-9 <= accuracy <= 1e-2:
+        raise ModelError(f"accuracy = {accuracy!r} must be a number from 1e-9 to 1e-2.")
     workers = workers or joblib.cpu_count()
     fast = _uses_heyoka(engine) and grid[-1] > 0
     shape = (len(grid), len(model.states))
@@ -103,19 +116,23 @@ def sweep(
     failures: dict[int, str] = {}
 
     def solve(first: int, out: np.ndarray) -> None:
-        values = np.tile(list(model.values.values()), (len(out), 1))
-        for name, column in columns.items():
-            values[:, list(model.values).index(name)] = column[first : first + len(out)]
+        given = {name: column[first : first + len(out)] for name, column in columns.items()}
+        by_name = values_by_row(model, given, len(out))
+        values = np.column_stack(list(by_name.values()))
+        for row, index in np.argwhere(~(np.isfinite(values) & (values >= 0))):
+            failures[first + int(row)] = f"{list(by_name)[index]} comes to {values[row, index]:g}"
+            values[row] = list(model.values.values())
         parameters, starts = values[:, :size], values[:, size:]
         done = (
-            heyoka_engine.fill(structure, starts, parameters, grid, out, workers)
+            heyoka_engine.fill(structure, starts, parameters, grid, out, workers, accuracy)
             if fast
             else np.zeros(len(out), bool)
         )
         left = np.flatnonzero(~done)
         shares = np.array_split(left, workers if len(left) >= _ROWS_WORTH_PROCESSES else 1)
         tasks = (
-            joblib.delayed(_by_lsoda)(structure, starts[s], parameters[s], grid) for s in shares
+            joblib.delayed(_by_lsoda)(structure, starts[s], parameters[s], grid, accuracy)
+            for s in shares
         )
         for share, paths in zip(shares, joblib.Parallel(len(shares))(tasks), strict=True):
             for row, path in zip(share, paths, strict=True):

@@ -2,7 +2,8 @@
 
 import base64
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from string import ascii_lowercase
 from typing import Any
@@ -12,6 +13,7 @@ from IPython.display import display
 from ..dynamics.prevalence import with_prevalence
 from ..dynamics.simulation import simulate
 from ..modelling import markup, names
+from ..modelling.errors import ModelError
 from ..modelling.files.model_file import bundled_models, load_model
 from ..modelling.model import Model
 from .claims.judging import Claims
@@ -20,7 +22,7 @@ from .figures.labels import describe_changes
 from .figures.panel import Panel
 from .figures.rendering import as_png, numbers_behind
 from .figures.time_panels import trajectory
-from .parameters import given_names
+from .parameters import given_values
 from .results.csv_text import as_csv
 from .results.findings import Findings
 from .results.output_dir import fill_output_dir, open_output_dir
@@ -49,20 +51,15 @@ class Run:
         self._folder = open_output_dir(namespace.get("output_dir"))
         self._files: dict[str, bytes] = {}
         self._drawing = not os.environ.get(NO_FIGURES)
-        self._command, given, own = (
-            [name],
-            given_names(namespace),
-            ["output_dir", *(settings or ())],
-        )
+        self._command, own = [name], ["output_dir", *(settings or ())]
         if models is None and name not in bundled_models() and "model" in namespace:
             models, own = [namespace["model"]], [*own, "model"]
             self._command += ["-p", "model", str(namespace["model"])]
         originals = [load_model(source) for source in ([name] if models is None else models)]
         known = [*dict.fromkeys(key for model in originals for key in model.values), *own]
-        if not given:  # There is no history to read under nbval, or outside IPython.
-            given = [key for key in known if key in namespace]
+        given = given_values(namespace, known)
         # Later names win, so that papermill's `ν_h` overrides the parameters cell's `nu_h`.
-        values = {names.resolve(typed, known, "parameter"): namespace[typed] for typed in given}
+        values = {names.resolve(typed, known, "parameter"): value for typed, value in given.items()}
         self.models = {
             model.name: model.with_values(
                 **{k: v for k, v in values.items() if k in model.values and k not in own}
@@ -72,8 +69,8 @@ class Run:
         self._findings = [Findings(model) for model in self.models.values()]
         for found in self._findings:
             simulate(found.model, [1e-9])  # An undefined start is refused now, before any work.
-            if found.why_no_r0:  # Said at once, since a mistake in the file may be the cause.
-                display(Text(f"**This model has no $R_0$.** {markup.escape(found.why_no_r0)}"))
+            if found.r0 is None:  # Said at once, since a mistake in the file may be the cause.
+                display(Text(f"**This model has no $R_0$.** {markup.escape(found.missing['r0'])}"))
         self.settings = {
             key: check(key, namespace[key], self.model) for key, check in (settings or {}).items()
         }
@@ -111,7 +108,7 @@ class Run:
         It is saved as the paper's figure `number`, or panel by panel as `numbers`, or under `name`.
         """
         panels = [panels] if isinstance(panels, Panel) else list(panels)
-        if not self._drawing:
+        if not self._drawing or not panels:
             return
         heading = self._heading(panels)
         if numbers:
@@ -153,9 +150,22 @@ class Run:
         """
         if not self._drawing:
             return None
-        papers = models or self.model.with_values(**self.model.file_values)
+        papers = models or self.model.as_filed
         labelled = {"": papers} if isinstance(papers, Model) else papers
         return Controls(draw, varied, labelled, self._changes, self._command, remark)
+
+    @contextmanager
+    def section(self) -> Iterator[None]:
+        """For a step that a model may not allow. If it fails, it says why, and the run goes on."""
+        try:
+            yield
+        except Exception as error:
+            ours = (
+                ""
+                if isinstance(error, ModelError)
+                else f"a fault of ours ({type(error).__name__}): "
+            )
+            display(Text(f"**Not available.** {markup.escape(f'{ours}{error}')}"))
 
     def report(self, until: float) -> None:
         """Shows each model at the given values: R0, equilibria, long run and trajectory."""
@@ -165,10 +175,8 @@ class Run:
             changes = (
                 describe_changes(model, model.changes).replace("\n", " ") or "No value was changed"
             )
-            threshold = (
-                "There is no $R_0$" if found.r0 is None else f"$R_0$ = {markup.number(found.r0, 7)}"
-            )
-            outcome = f"In the long run {found.long_run}."
+            threshold = found.threshold("$R_0$", 7)
+            outcome = f"In the long run {markup.escape(str(found.long_run))}."
             display(Text(f"{title}{changes}. {threshold}. {outcome}"), found.equilibria)
             path = with_prevalence(model, until)
             self._files[f"trajectory_{entry_name(model)}.csv"] = as_csv(

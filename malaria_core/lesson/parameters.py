@@ -1,7 +1,8 @@
 """Finds the values that a notebook was given, since papermill itself lets a misspelt name pass."""
 
 import ast
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from types import ModuleType
 from typing import Any
 
 from ..modelling import names
@@ -32,8 +33,20 @@ def _is_injected(cell: str) -> bool:
     return cell.partition("\n")[0].strip() == INJECTED
 
 
-def given_names(namespace: Mapping[str, Any]) -> list[str]:
-    """Names set by the last run of the parameters cell, and by papermill's cell just after it.
+def _given_value(name: str, typed: ast.expr, namespace: Mapping[str, Any]) -> Any:
+    """A parameter called `np` is overwritten by the next cell's import, so it is read as typed."""
+    if not isinstance(namespace[name], ModuleType | Model):
+        return namespace[name]
+    try:
+        return ast.literal_eval(typed)
+    except ValueError:
+        raise ModelError(
+            f"This notebook uses the name {name!r} itself. Give its value as a plain number."
+        ) from None
+
+
+def given_values(namespace: Mapping[str, Any], known: Iterable[str]) -> dict[str, Any]:
+    """What the last run of the parameters cell set, and papermill's cell just after it.
 
     Older history is ignored, so a mistake that has been mended raises no alarm.
     """
@@ -47,8 +60,17 @@ def given_names(namespace: Mapping[str, Any]) -> list[str]:
                     if not _is_injected(later):
                         break
                     declared |= assignments(later)
-                return [name for name in declared if name in namespace]
-    return []
+                return {
+                    n: _given_value(n, typed, namespace)
+                    for n, typed in declared.items()
+                    if n in namespace
+                }
+    # There is no history to read under nbval, or outside IPython.
+    return {
+        n: namespace[n]
+        for n in known
+        if n in namespace and not isinstance(namespace[n], ModuleType)
+    }
 
 
 def duration(name: str, value: object, _: Model) -> float:

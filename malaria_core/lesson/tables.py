@@ -56,7 +56,7 @@ def parameter_table(model: Model) -> Text:
         source = "your value" if name in changes else markup.escape(about.source)
         rows.append(
             [
-                f"${model.label(name)}$",
+                f"${model.latex(name)}$",
                 markup.escape(about.meaning),
                 f"{markup.number(value, 6)} {markup.escape(about.unit)}".strip(),
                 f"**{source}**" if source.startswith(("assumed", "inferred", "your")) else source,

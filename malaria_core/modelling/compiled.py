@@ -22,8 +22,8 @@ class Compiled:
 def compile_array(structure: Structure, array: Iterable[sp.Expr] | sp.Matrix) -> Compiled:
     entries = list(array)
     # Users' names never reach the generated source.
-    states = [sp.Symbol(f"s{i}") for i in range(len(structure.states))]
-    parameters = [sp.Symbol(f"p{i}") for i in range(len(structure.parameters))]
+    states = [sp.Symbol(f"s{i}", real=True) for i in range(len(structure.states))]
+    parameters = [sp.Symbol(f"p{i}", real=True) for i in range(len(structure.parameters))]
     named = [structure.symbols[name] for name in (*structure.states, *structure.parameters)]
     renaming = dict(zip(named, states + parameters, strict=True))
     body = [entry.xreplace(renaming).xreplace({sp.zoo: sp.nan}) for entry in entries]
@@ -40,13 +40,37 @@ def at(compiled: Compiled, state: np.ndarray, parameters: Sequence[float]) -> np
         return np.full(compiled.shape, np.nan)
 
 
+@lru_cache(maxsize=20_000)
+def _symbols_in(expression: sp.Expr) -> frozenset[sp.Symbol]:
+    return frozenset(expression.free_symbols)
+
+
+def _slope(expression: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
+    """expression.diff(symbol), passing over the many parts of a large model that lack the symbol."""
+    if symbol not in _symbols_in(expression):
+        return sp.S.Zero
+    parts = expression.args
+    if expression.is_Add:
+        return sp.Add(*(_slope(part, symbol) for part in parts))
+    if expression.is_Mul:
+        slopes = ((i, _slope(part, symbol)) for i, part in enumerate(parts))
+        return sp.Add(
+            *(sp.Mul(*parts[:i], slope, *parts[i + 1 :]) for i, slope in slopes if slope != 0)
+        )
+    if expression.is_Pow and expression.exp.is_Integer:
+        return (
+            expression.exp
+            * expression.base ** (expression.exp - 1)
+            * _slope(expression.base, symbol)
+        )
+    return expression.diff(symbol)
+
+
 def derivatives(
     structure: Structure, expressions: Iterable[sp.Expr], by: Sequence[str]
 ) -> sp.Matrix:
     def derivative(expression: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
-        result = sp.Add(
-            *(term.diff(symbol) for term in sp.Add.make_args(expression) if term.has(symbol))
-        )
+        result = _slope(expression, symbol)
         # SymPy writes the derivative of I^p as p I^p / I, which is undefined at I = 0.
         has_power = any(not power.exp.is_number for power in result.atoms(sp.Pow))
         return sp.powsimp(result, combine="exp", deep=True) if has_power else result

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from . import markup, names
 from .errors import ModelError
 from .formulas.parsing import read_value, terms
+from .formulas.typesetting import as_text
 
 
 def state_symbol(name: str) -> sp.Symbol:
@@ -24,6 +28,26 @@ def start_symbol(state: str) -> sp.Symbol:
 
 def parameter_symbol(name: str) -> sp.Symbol:
     return sp.Symbol(name, positive=True)
+
+
+@lru_cache(maxsize=1024)
+def as_function(formula: sp.Expr) -> Callable[[Mapping[str, Any]], Any]:
+    """The formula as a function of values by name, which may be arrays. It is NaN where undefined."""
+    symbols = sorted(formula.free_symbols, key=str)
+    function = sp.lambdify(symbols, formula, "numpy", dummify=True)
+
+    def value(values: Mapping[str, Any]) -> Any:
+        with np.errstate(all="ignore"):
+            return function(*(np.asarray(values[symbol.name], float) for symbol in symbols))
+
+    return value
+
+
+def follow(followers: Mapping[str, sp.Expr], values: dict[str, Any]) -> dict[str, Any]:
+    """The values with each follower worked out anew."""
+    for name, formula in followers.items():
+        values[name] = as_function(formula)(values)
+    return values
 
 
 @dataclass(frozen=True)
@@ -46,6 +70,7 @@ class Description:
     unit: str = ""
     source: str = ""
     range: tuple[float, float] | None = None
+    latex: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +87,7 @@ class Structure:
     definitions: Mapping[str, sp.Expr]
     flows: tuple[Flow, ...]
     equations: Mapping[str, sp.Expr]
+    prevalence: sp.Expr | None = None
 
     @cached_property
     def symbols(self) -> dict[str, sp.Symbol]:
@@ -113,7 +139,10 @@ class Structure:
 
 @dataclass(frozen=True)
 class Model:
-    """A system x' = f(x; p) with parameter values and an initial state. Make one with load_model."""
+    """A system x' = f(x; p) with parameter values and an initial state. Make one with load_model.
+
+    `followers` are the values that are still formulas in other values, each after those it uses.
+    """
 
     name: str
     title: str
@@ -124,6 +153,8 @@ class Model:
     file_values: Mapping[str, float] = field(repr=False)
     origin: str = field(repr=False, compare=False)
     time_unit: str = field(repr=False, default="days")
+    followers: Mapping[str, sp.Expr] = field(repr=False, default_factory=dict)
+    file_followers: Mapping[str, sp.Expr] = field(repr=False, default_factory=dict)
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -154,20 +185,42 @@ class Model:
 
     @property
     def changes(self) -> dict[str, float]:
-        """The values that differ from the model file's."""
-        return {name: v for name, v in self.values.items() if v != self.file_values[name]}
+        """The values that differ from the model file's, except those that only followed others."""
+        own = {name: value for name, value in self.values.items() if name not in self.followers}
+        return {
+            name: value
+            for name, value in own.items()
+            if value != self.file_values[name] or name in self.file_followers
+        }
+
+    @property
+    def as_filed(self) -> Model:
+        return replace(self, followers=self.file_followers).with_numbers(
+            {name: v for name, v in self.file_values.items() if name not in self.file_followers}
+        )
 
     def about(self, name: str) -> Description:
         """What the file says of a parameter, a state or an initial value."""
         return self.descriptions[self.structure.started.get(name, name)]
 
-    def label(self, name: str, style: Callable[[str], str] = names.latex) -> str:
-        """The name as it is shown, where an initial value is X(0)."""
-        state = self.structure.started.get(name)
-        return f"{style(state)}(0)" if state else style(name)
+    def latex(self, name: str) -> str:
+        """A value's, state's or definition's symbol, where an initial value is X(0)."""
+        if state := self.structure.started.get(name):
+            return f"{self.latex(state)}(0)"
+        return self.descriptions.get(name, Description()).latex or names.latex(name)
+
+    @property
+    def own_latex(self) -> dict[sp.Symbol, str]:
+        """The symbols for which the file gives LaTeX, as `typeset` takes them."""
+        return {
+            self.symbols[name]: about.latex
+            for name, about in self.descriptions.items()
+            if about.latex
+        }
 
     def with_values(self, /, **changes: object) -> Model:
-        parameters, initial, given = dict(self.parameters), dict(self.initial), set()
+        """Values that are formulas follow the change, unless they are given here themselves."""
+        numbers: dict[str, float] = {}
         for typed, value in changes.items():
             name = typed
             if name not in self.file_values:
@@ -175,14 +228,28 @@ class Model:
                     start = names.start_name(typed)
                     raise ModelError(f"{typed!r} is a state. Its initial value is {start!r}.")
                 name = names.resolve(typed, self.file_values, "parameter")
-            if name in given:
+            if name in numbers:
                 raise ModelError(f"{name} is given twice, once as {typed!r}. Keep one.")
-            given.add(name)
-            if name in parameters:
-                parameters[name] = read_value(name, value)
-            else:
-                initial[self.structure.started[name]] = read_value(name, value)
-        return replace(self, parameters=parameters, initial=initial)
+            numbers[name] = read_value(name, value)
+        return self.with_numbers(numbers)
+
+    def with_numbers(self, numbers: Mapping[str, float]) -> Model:
+        """with_values for names and numbers that are already checked."""
+        followers = {name: f for name, f in self.followers.items() if name not in numbers}
+        values = follow(followers, self.values | {name: float(v) for name, v in numbers.items()})
+        for name, formula in followers.items():
+            values[name] = float(values[name])
+            if not 0 <= values[name] < math.inf:
+                raise ModelError(
+                    f"{name} = {as_text(formula)} comes to {values[name]:g}, "
+                    "but a value must be a number from 0 up. Change the values in it."
+                )
+        return replace(
+            self,
+            parameters={name: values[name] for name in self.parameters},
+            initial={state: values[name] for name, state in self.structure.started.items()},
+            followers=followers,
+        )
 
     def starting_at(self, state: Mapping[str, float]) -> Model:
         return self.with_values(**names.as_starts(state))
@@ -202,37 +269,37 @@ class Model:
     def fault(self, what: str, cause: str, remedy: str = "Check the flows.") -> ModelError:
         """The error for a result that does not exist, naming the values most likely at fault."""
         changed = [name for name in self.changes if name in self.parameters]
-        zeros = [name for name in changed or self.parameters if self.parameters[name] == 0]
+        zeros = [name for name in changed if self.parameters[name] == 0]
         if zeros:
-            positive = f"Give {' or '.join(zeros)} a positive value."
-            remedy = positive if changed else f"{positive} Or: {remedy}"
+            remedy = f"Give {' or '.join(zeros)} a positive value."
         elif changed:
-            remedy = "Choose other values."
+            remedy = f"Choose other values. Or: {remedy}"
         suspects = ", ".join(f"{name} = {self.parameters[name]:g}" for name in zeros or changed)
         circumstances = f" with {suspects}" if suspects else ""
         return ModelError(f"{self.origin}: {what}{circumstances}: {cause}. {remedy}")
 
     def _repr_markdown_(self) -> str:
-        states = [self.symbols[state] for state in self.states]
-        forces = [self.symbols[name] for name in self.structure.definitions]
+        symbols, definitions = self.symbols, self.structure.definitions
+        states = [symbols[state] for state in self.states]
+        forces = [symbols[name] for name in definitions]
+        rates = [
+            (f"{{{self.latex(s)}}}'", _gathered(self.equations[s], states, forces))
+            for s in self.states
+        ]
+        defined = [(self.latex(name), e) for name, e in {**definitions, **self.followers}.items()]
+        where = f"\n\nwhere\n\n{markup.equations(defined, self.own_latex)}" if defined else ""
+        return markup.equations(rates, self.own_latex) + where
 
-        def gathered(equation: sp.Expr) -> sp.Expr:
-            """With the losses from one state in one bracket."""
-            equation = min(equation, sp.Add(*terms(equation)), key=sp.count_ops)
-            linear = [
-                t
-                for t in sp.Add.make_args(equation)
-                if t.as_independent(*states, *forces)[1] in states and t.could_extract_minus_sign()
-            ]
-            return (
-                equation
-                - sp.Add(*linear)
-                + sp.Add(
-                    *(sp.Mul(-1, s, sp.Add(*(-t / s for t in linear if t.has(s)))) for s in states)
-                )
-            )
 
-        rates = [(f"{{{names.latex(s)}}}'", gathered(self.equations[s])) for s in self.states]
-        defined = [(names.latex(name), e) for name, e in self.structure.definitions.items()]
-        where = f"\n\nwhere\n\n{markup.equations(defined)}" if defined else ""
-        return markup.equations(rates) + where
+def _gathered(equation: sp.Expr, states: list[sp.Symbol], forces: list[sp.Symbol]) -> sp.Expr:
+    """With the losses from one state in one bracket."""
+    equation = min(equation, sp.Add(*terms(equation)), key=sp.count_ops)
+    linear = [
+        term
+        for term in sp.Add.make_args(equation)
+        if term.as_independent(*states, *forces)[1] in states and term.could_extract_minus_sign()
+    ]
+    brackets = (
+        sp.Mul(-1, s, sp.Add(*(-term / s for term in linear if term.has(s)))) for s in states
+    )
+    return equation - sp.Add(*linear) + sp.Add(*brackets)

@@ -1,83 +1,184 @@
 """Where the initial state ends up, found by following it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.signal import find_peaks
 
-from ..dynamics.prevalence import prevalence
+from ..dynamics.peaks import highest
+from ..dynamics.prevalence import Share, infected_share, prevalence
 from ..dynamics.simulation import integrate
 from ..modelling.errors import ModelError
 from ..modelling.model import Model
-from ..steady.equilibria import Equilibria, find_equilibria
+from ..steady.equilibria import Equilibria, Equilibrium, find_equilibria
 from ..steady.numerical_solver import closure
 from ..steady.problem import typical_sizes, whole_problem
+from ..steady.stability import eigenvalues
+from .outbreak_size import ever_infected
 
-_MAX_STEPS = 40_000
+DIES_OUT, PERSISTS, CYCLES, UNKNOWN = "dies out", "persists", "does not settle", "not known"
+_MAX_STEPS, _POINTS = 150_000, 401
 
 
 @dataclass(frozen=True)
 class LongRun:
-    """`outcome` is "dies out", "persists" or "does not settle".
+    """`outcome` is "dies out", "persists", "does not settle" (it cycles) or "not known".
 
-    `prevalence` is the infected share of the hosts; if they do not settle, its late average.
+    `prevalence` is the infected share of the hosts, which `share` names; in a cycle, its average.
+    `peak` is about the highest prevalence on the way. `words` says all this, with the reason.
     """
 
     outcome: str
     prevalence: float
+    share: str = field(default="", compare=False)
+    peak: float = field(default=np.nan, compare=False)
+    words: str = field(default="", compare=False)
 
     def __repr__(self) -> str:
-        if self.outcome == "dies out":
-            return "infection dies out"
-        average = "" if self.outcome == "persists" else " on average"
-        return f"infection {self.outcome}, with {100 * self.prevalence:.3g}% of hosts infected{average}"
+        return self.words
+
+
+class _Journey:
+    """The trajectory over ever longer spans. `path` is the latest of them."""
+
+    def __init__(self, model: Model, equilibria: Equilibria) -> None:
+        self.model, self.equilibria, self.share = model, equilibria, infected_share(model)
+        problem = whole_problem(model)
+        self.free, self.path = problem.system.positions, problem.start[None]
+        self.points = [np.array(list(point.state.values())) for point in equilibria]
+        self.sizes = typical_sizes(model, *self.points[:1], problem.start)
+        self.infected = np.isin(model.states, model.infected)
+        self.reached = self.infected & (
+            problem.embed(closure(problem, problem.start[self.free] > 0)) > 0
+        )
+        try:
+            spectra = [p.eigenvalues for p in equilibria] or [eigenvalues(problem, problem.start)]
+        except ZeroDivisionError:
+            raise model.fault("the outcome is undefined", "a rate divides by zero") from None
+        decay = np.abs(np.concatenate(spectra).real)
+        decay = decay[decay > 1e-12 * np.nanmax(decay, initial=0)]
+        self.fastest: float = max(decay, default=1.0)
+        self.slowest: float = min(decay, default=1e-3)
+        self.span, self.elapsed, self.steps = 25 / self.fastest, 0.0, 0
+        self.start = self.peak = float(self.shares(self.path)[0])
+
+    def shares(self, path: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(
+            prevalence(self.model, dict(zip(self.model.states, path.T, strict=True))), len(path)
+        )
+
+    def solve(self, span: float, points: int, tolerance: float) -> np.ndarray:
+        # In exact arithmetic infection never reaches 0. A trickle keeps it from underflowing.
+        trickle = 1e-35 * self.fastest * self.sizes * self.reached
+        parameters, times = list(self.model.parameters.values()), np.linspace(0, span, points)
+        path, steps = integrate(
+            self.model.structure, self.path[-1], parameters, times, tolerance, trickle
+        )
+        self.steps += steps
+        return path
+
+    def go_on(self) -> None:
+        self.span *= 4 if self.steps < _MAX_STEPS / 10 else 1
+        self.path = self.solve(self.span, _POINTS, 1e-6)
+        self.elapsed += self.span
+        self.peak = float(np.fmax(self.peak, highest(self.shares(self.path)[None])[0]))
+
+    def arrival(self, *, stable_only: bool) -> Equilibrium | None:
+        for point, values in zip(self.equilibria, self.points, strict=True):
+            close = np.abs(self.path[-1] - values) <= 1e-3 * values + 1e-14 * self.sizes
+            if close[self.free].all() and (point.stable or not stable_only):
+                return point
+        return None
+
+    def has_faded(self) -> bool:
+        late = self.path[len(self.path) // 2 :, self.infected]
+        nowhere_else = bool(self.equilibria) and not any(point.endemic for point in self.equilibria)
+        falls = (
+            nowhere_else
+            and self.equilibria[0].stable is not False
+            and (np.diff(late.sum(axis=1)) < 0).all()
+        )
+        return bool(falls or (late < 1e-14 * self.sizes[self.infected]).all())
+
+    def cycle(self) -> tuple[float, float] | None:
+        """The period and the average prevalence, if the whole state comes back turn after turn."""
+        turns = len(find_peaks(self.path[:, self.infected].sum(axis=1))[0])
+        if turns < 8:
+            return None
+        path = self.solve(self.span, 8 * _POINTS * min(turns // 8, 8), 1e-9)
+        tops, _ = find_peaks(level := path[:, self.infected].sum(axis=1))
+        tops = tops[level[tops] > 0.99 * level.max()]
+        if len(tops) < 6 or np.ptp(level) < 1e-3 * level.max():
+            return None
+        # A slow spiral also has like turns side by side, so the first are compared with the last.
+        third = len(tops) // 3
+        early, late = (
+            path[tops[0] : tops[third], self.free],
+            path[tops[-1 - third] : tops[-1], self.free],
+        )
+        tolerance = 2e-3 * np.ptp(early, axis=0) + 1e-7 * early.max(axis=0)
+        repeats = all(
+            (np.abs(end(early, axis=0) - end(late, axis=0)) <= tolerance).all()
+            for end in (np.min, np.max)
+        )
+        decay = [-p.eigenvalues[0].real for p in self.equilibria if p.endemic and p.stable]
+        if not repeats or self.span * min(decay, default=np.inf) < 1:
+            return None
+        period = self.span * np.median(np.diff(tops)) / (len(path) - 1)
+        return period, float(self.shares(path[tops[0] : tops[-1]]).mean())
+
+    def ending(self, outcome: str, level: float, words: str, share: Share | None = None) -> LongRun:
+        return LongRun(outcome, level, (share or self.share).name(10_000), self.peak, words)
+
+    def dies_out(self) -> LongRun:
+        words = "infection dies out"
+        if self.peak > 2 * self.start:
+            words += f", after an outbreak with {self.share.describe(self.peak)} at its peak"
+            if (ever := ever_infected(self.model, self.elapsed)) is not None:
+                words += f" and {100 * ever:.3g}% in all"
+        return self.ending(DIES_OUT, 0.0, words)
+
+    def rests_at(self, point: Equilibrium) -> LongRun:
+        if not point.endemic:
+            return self.dies_out()
+        level = float(prevalence(self.model, point.state))
+        share = self.share.without(
+            self.model.symbols[s] for s, v in point.state.items() if np.isinf(v)
+        )
+        return self.ending(
+            PERSISTS, level, f"infection persists, with {share.describe(level)}", share
+        )
+
+    def unknown(self, reason: str) -> LongRun:
+        return self.ending(UNKNOWN, np.nan, f"the outcome is not known, because {reason}")
 
 
 def long_run(model: Model, equilibria: Equilibria | None = None) -> LongRun:
-    """Follows the trajectory over ever longer spans until it is at a stable equilibrium."""
-    equilibria = find_equilibria(model) if equilibria is None else equilibria
-    problem, parameters = whole_problem(model), list(model.parameters.values())
-    free, state = problem.system.positions, problem.start
-    points = [np.array(list(point.state.values())) for point in equilibria]
-    sizes = typical_sizes(model, *points[:1], state)
-    infected = np.isin(model.states, model.infected)
-    # In exact arithmetic infection never reaches 0. A trickle keeps it from underflowing.
-    reached = problem.embed(closure(problem, state[free] > 0)) > 0
-    if not (reached & infected).any():
-        return LongRun("dies out", 0.0)
-    decay = np.abs(np.concatenate([[], *(point.eigenvalues.real for point in equilibria)]))
-    decay = decay[decay > 1e-12 * np.nanmax(decay, initial=0)]
-    fastest, slowest = (decay.max(), decay.min()) if len(decay) else (1.0, 1e-3)
-    trickle = 1e-35 * fastest * sizes * (reached & infected)
-
-    def arrival(stable_only: bool) -> LongRun | None:
-        for point, values in zip(equilibria, points, strict=True):
-            close = np.abs(state - values) <= 1e-3 * values + 1e-14 * sizes
-            if close[free].all() and (point.stable or not stable_only):
-                return LongRun(
-                    "persists" if point.endemic else "dies out",
-                    float(prevalence(model, point.state)),
-                )
-        return None
-
-    span, steps, average = 100 / fastest, 0, np.nan
-    while steps < _MAX_STEPS / 4 and span < 1e5 / slowest:
+    """Follows the trajectory over ever longer spans, until it rests at an equilibrium or repeats."""
+    journey = _Journey(model, find_equilibria(model) if equilibria is None else equilibria)
+    if not journey.reached.any():
+        return journey.dies_out()
+    while journey.steps < _MAX_STEPS and journey.span < 1e5 / journey.slowest:
         try:
-            path, taken = integrate(
-                model.structure, state, parameters, np.linspace(0, span, 401), 1e-6, trickle
+            journey.go_on()
+            if point := journey.arrival(stable_only=True):
+                return journey.rests_at(point)
+            cycle = journey.cycle()
+        except ModelError as cause:
+            if journey.equilibria and journey.elapsed and journey.has_faded():
+                # A class that empties for good ends the solver's work too.
+                return journey.dies_out()
+            return journey.unknown(f"after {journey.elapsed:.3g} {model.time_unit} {cause}")
+        if cycle:
+            period, level = cycle
+            every, average = f"{period:.3g} {model.time_unit}", journey.share.describe(level)
+            return journey.ending(
+                CYCLES, level, f"infection cycles every {every}, with {average} on average"
             )
-        except ModelError:
-            return LongRun("does not settle", average)
-        state, steps, span = path[-1], steps + taken, 4 * span
-        if found := arrival(stable_only=True):
-            return found
-        average = float(
-            prevalence(model, dict(zip(model.states, path[200:].T, strict=True))).mean()
-        )
-    late = path[200:, infected]
-    fading = (
-        not any(point.endemic for point in equilibria) and (np.diff(late.sum(axis=1)) < 0).all()
+    if journey.has_faded():
+        return journey.dies_out()
+    if point := journey.arrival(stable_only=False):
+        return journey.rests_at(point)
+    return journey.unknown(
+        f"the solution has neither settled nor repeated after {journey.elapsed:.3g} {model.time_unit}"
     )
-    can_rest = bool(equilibria) and equilibria[0].stable is not False
-    if (late < 1e-14 * sizes[infected]).all() or (fading and can_rest):
-        return LongRun("dies out", 0.0)
-    return arrival(stable_only=False) or LongRun("does not settle", average)

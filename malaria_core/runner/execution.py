@@ -88,7 +88,7 @@ def _run_papermill(job: Job, out: Path, executed: Path) -> Outcome:
                 _parameters(job, out),
                 kernel_name="python3",
                 language="python",
-                progress_bar=False,
+                progress_bar=job.progress and {"desc": job.name, "leave": False},
                 request_save_on_cell_execute=False,
                 autosave_cell_every=0,
                 kernel_manager_class=manager,

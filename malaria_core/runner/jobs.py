@@ -26,6 +26,7 @@ class Job:
     figures: bool = True
     timeout: float | None = None
     writes: bool = True
+    progress: bool = False
 
 
 @dataclass(frozen=True)

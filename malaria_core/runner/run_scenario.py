@@ -1,6 +1,7 @@
 """`malaria run` for one scenario."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 from ..lesson.results.results_json import RESULTS, model_entries
@@ -13,7 +14,7 @@ def run_one(job: Job, out: Path, scheduler: str | None) -> int:
     OwnedFolder(out).refuse_foreign([RESULTS, f"{job.name}.ipynb"])
     with job_runner(scheduler) as run_all:
         print(f"Running {job.name} ...", file=sys.stderr)
-        ((_, outcome),) = run_all([(job, job)])
+        ((_, outcome),) = run_all([(job, replace(job, progress=not scheduler))])
     outcome = checked(job, outcome)
     if outcome.status != "ok":
         print(f"Failed: {outcome.message}", file=sys.stderr)
@@ -24,7 +25,9 @@ def run_one(job: Job, out: Path, scheduler: str | None) -> int:
         OwnedFolder(out).publish(outcome.files, fingerprint(job))
     for model, entry in model_entries(outcome.files[RESULTS]).items():
         threshold = "no R0" if entry["r0"] is None else f"R0 = {entry['r0']:.7g}"
-        print(f"{model}: {threshold}, infection {entry['long_run']['outcome']}")
+        if "r0_at_start" in entry:
+            threshold += f" in the end but {entry['r0_at_start']:.7g} at the start"
+        print(f"{model}: {threshold}, {entry['long_run']['words']}")
         if "why_no_r0" in entry:
             print(entry["why_no_r0"], file=sys.stderr)
     print(f"Results are in {out}")

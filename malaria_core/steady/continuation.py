@@ -9,7 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from .numerical_solver import Balance, slopes, solve_near
+from ..modelling.errors import ModelError
+from ..modelling.model import Model
+from .numerical_solver import Balance, central_differences, solve_near
 
 _LONGEST, _SHORTEST, _MAX_POINTS = 0.6, 1e-5, 1500
 
@@ -19,21 +21,32 @@ class Branch:
     balance: Balance
     parameter: str
 
-    def parameters(self, point: np.ndarray) -> list[float]:
+    def model_at(self, point: np.ndarray) -> Model:
         value = float(np.exp(np.clip(point[-1], -200, 200)))
-        return list((self.balance.problem.model.parameters | {self.parameter: value}).values())
+        return self.balance.problem.model.with_numbers({self.parameter: value})
 
     def residual(self, point: np.ndarray) -> np.ndarray:
-        return self.balance.residual(point[:-1], self.parameters(point))
+        return self.balance.residual(point[:-1], self.model_at(point))
+
+    def slopes(self, point: np.ndarray) -> np.ndarray:
+        by_parameter = central_differences(
+            lambda last: self.residual(np.append(point[:-1], last)), point[-1:]
+        )
+        return np.hstack([self.balance.slopes(point[:-1], self.model_at(point)), by_parameter])
 
     def correct(self, guess: np.ndarray, heading: np.ndarray) -> np.ndarray | None:
-        return solve_near(
-            lambda point: np.append(self.residual(point), heading @ (point - guess)), guess
-        )
+        try:
+            return solve_near(
+                lambda point: np.append(self.residual(point), heading @ (point - guess)),
+                lambda point: np.vstack([self.slopes(point), heading]),
+                guess,
+            )
+        except ModelError:  # A value that follows the parameter has become negative.
+            return None
 
     def trace(self, seed: np.ndarray, low: float, high: float, sizes: np.ndarray) -> np.ndarray:
         """The points of the branch through `seed`, in order, for low <= p <= high."""
-        tangent = np.linalg.svd(slopes(self.residual, seed))[2][-1]
+        tangent = np.linalg.svd(self.slopes(seed))[2][-1]
         tangent *= np.copysign(1, tangent[-1])
         ends = (np.log(low), np.log(high))
         back, forth = (self._follow(seed, sign * tangent, ends, sizes) for sign in (-1, 1))

@@ -5,9 +5,8 @@ equation that factors, else remove the unknown of lowest degree. No case is drop
 rule it out, so the list is complete. Limits on size, not on time, decide when to give up.
 """
 
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Container
 from dataclasses import dataclass
-from itertools import count
 from math import prod
 from typing import Any
 
@@ -15,10 +14,11 @@ import flint
 import mpmath
 from flint import fmpq_mpoly
 
-from ..modelling.formulas.exact_algebra import OutOfReach, one_signed, product
+from ..modelling.formulas.exact_algebra import OutOfReach, factorise, one_signed, product
 
 MAX_STEPS = 3000
 MAX_TERMS = 1500
+MAX_WORK = 200_000
 MAX_DEGREE = 200
 
 _mp = mpmath.mp.clone()
@@ -27,11 +27,26 @@ _ROUNDING = _mp.mpf("1e-70")
 Point = dict[int, mpmath.mpf]
 
 
+class _Effort:
+    """The cases opened and the terms handled, which give up at the same point on any machine."""
+
+    def __init__(self) -> None:
+        self.steps = self.work = 0
+
+    def spend(self, equations: list[fmpq_mpoly]) -> None:
+        self.steps += 1
+        self.work += sum(len(e) * len(variables_of(e)) for e in equations)
+        if self.steps > MAX_STEPS:
+            raise OutOfReach("there are too many cases")
+        if self.work > MAX_WORK:
+            raise OutOfReach("the polynomials grow too large")
+
+
 def nonnegative_solutions(
     equations: list[fmpq_mpoly], nonzero: list[fmpq_mpoly], unknowns: int
 ) -> list[list[float]]:
     """Where all `equations` vanish and no `nonzero` does. Later unknowns are eliminated last."""
-    points = _solve(equations, nonzero, list(range(unknowns)), count())
+    points = _solve(equations, nonzero, list(range(unknowns)), _Effort())
     valid = (point for point in points if all(_value(p, point) for p in nonzero))
     return [
         list(row) for row in sorted({tuple(float(p[i]) for i in range(unknowns)) for p in valid})
@@ -162,10 +177,9 @@ def _solve(
     equations: list[fmpq_mpoly],
     nonzero: list[fmpq_mpoly],
     unknowns: list[int],
-    steps: Iterator[int],
+    effort: _Effort,
 ) -> list[Point]:
-    if next(steps) > MAX_STEPS:
-        raise OutOfReach("there are too many cases")
+    effort.spend(equations)
     if any(p.is_zero() for p in nonzero):
         return []
     nonzero = [p for p in nonzero if not p.is_constant() and len(p) < 200]
@@ -173,7 +187,7 @@ def _solve(
     for equation in sorted((e for e in equations if not e.is_zero()), key=len):
         if len(equation) > MAX_TERMS or equation.total_degree() > MAX_DEGREE:
             raise OutOfReach("the polynomials grow too large")
-        factors = [f for f, _ in equation.factor()[1] if not _never_zero(f, nonzero)]
+        factors = [f for f, _ in factorise(equation)[1] if not _never_zero(f, nonzero)]
         if not factors:
             return []
         if factors not in choices:
@@ -188,22 +202,23 @@ def _solve(
         others = equations[:index] + equations[index + 1 :]
         if len(factors) > 1:
             cases = (([*others, f], nonzero + factors[:k]) for k, f in enumerate(factors))
-            return [point for case in cases for point in _solve(*case, unknowns, steps)]
+            return [point for case in cases for point in _solve(*case, unknowns, effort)]
         if len(factors[0]) > 1 and one_signed(factors[0]):
             each_term = [factors[0].context().term(1, powers) for powers in factors[0].monoms()]
-            return _solve(others + each_term, nonzero, unknowns, steps)
-    return _remove_one_unknown(equations, nonzero, unknowns, steps)
+            return _solve(others + each_term, nonzero, unknowns, effort)
+    return _remove_one_unknown(equations, nonzero, unknowns, effort)
 
 
 def _remove_one_unknown(
     equations: list[fmpq_mpoly],
     nonzero: list[fmpq_mpoly],
     unknowns: list[int],
-    steps: Iterator[int],
+    effort: _Effort,
 ) -> list[Point]:
+    spread = [max(degrees) for degrees in zip(*(e.degrees() for e in equations), strict=True)]
+
     def cost(pivot: Pivot) -> tuple[int, ...]:
-        spread = max(e.degrees()[pivot.variable] for e in equations)
-        return pivot.slope.total_degree(), pivot.equation.total_degree(), spread
+        return pivot.slope.total_degree(), pivot.equation.total_degree(), spread[pivot.variable]
 
     pivot = cheapest_pivot(equations, unknowns, cost)
     assert pivot is not None  # _solve has dealt with constant equations.
@@ -214,12 +229,12 @@ def _remove_one_unknown(
         constant, slope = coefficients(pivot.equation, variable)
         reduced, conditions = pivot.remove_from(pivot.others), [slope, *pivot.remove_from(nonzero)]
         points = []
-        for point in _solve(reduced, conditions, rest, steps):
+        for point in _solve(reduced, conditions, rest, effort):
             divisor = _value(slope, point)
             if divisor and (root := -_value(constant, point) / divisor) >= 0:
                 points.append(point | {variable: root})
         if not slope.is_constant():
-            points += _solve([*pivot.others, slope, constant], nonzero, unknowns, steps)
+            points += _solve([*pivot.others, slope, constant], nonzero, unknowns, effort)
         return points
 
     alone = variables_of(pivot.equation) == [variable]
@@ -230,7 +245,7 @@ def _remove_one_unknown(
     conditions = [p for p in nonzero if p.degrees()[variable] <= 0]
     return [
         point | {variable: root}
-        for point in _solve(pivot.remove_from(pivot.others), conditions, rest, steps)
+        for point in _solve(pivot.remove_from(pivot.others), conditions, rest, effort)
         for root in (
             roots if roots and len(involved) == 1 else _roots_at(involved, variable, point)
         )

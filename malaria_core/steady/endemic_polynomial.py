@@ -10,6 +10,7 @@ from ..modelling.errors import ModelError
 from ..modelling.formulas.exact_algebra import (
     OutOfReach,
     as_ratio,
+    factorise,
     generators,
     one_signed,
     product_of_factors,
@@ -28,7 +29,7 @@ def _reduce(equations: list[fmpq_mpoly], unknowns: set[int], kept: int) -> fmpq_
         """Without the factors that cannot vanish where every state is positive."""
         factors = [
             factor
-            for factor, _ in equation.factor()[1]
+            for factor, _ in factorise(equation)[1]
             if unknowns & set(variables_of(factor))
             and not one_signed(factor)
             and not divides(factor, divisors)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..modelling import markup, names
+from ..modelling import markup
 from ..modelling.compiled import at, flow_rates, stoichiometry
 from ..modelling.model import Model
 from .problem import SteadyProblem, typical_sizes, whole_problem
@@ -42,9 +42,11 @@ class Equilibrium:
 class Equilibria(list[Equilibrium]):
     """Disease-free states first. `complete` is False where the list came from a search."""
 
-    def __init__(self, found: Iterable[Equilibrium], complete: bool, note: str) -> None:
+    def __init__(
+        self, found: Iterable[Equilibrium], complete: bool, note: str, model: Model
+    ) -> None:
         super().__init__(found)
-        self.complete, self.note = complete, note
+        self.complete, self.note, self._model = complete, note, model
 
     def _repr_markdown_(self) -> str:
         def leading(point: Equilibrium) -> str:
@@ -55,7 +57,7 @@ class Equilibria(list[Equilibrium]):
         if not self:
             return f"No equilibrium was found. {self.note}"
         rows = [
-            [f"${names.latex(s)}$", *(markup.number(e.state[s]) for e in self)]
+            [f"${self._model.latex(s)}$", *(markup.number(e.state[s]) for e in self)]
             for s in self[0].state
         ]
         rows.append(["leading eigenvalue", *map(leading, self)])
@@ -116,4 +118,4 @@ def find_equilibria(model: Model) -> Equilibria:
         else "This list is complete: the equations were solved exactly."
     )
     found = filter(None, (_equilibrium(problem, state) for state in states))
-    return Equilibria(found, not searched_because, f"{method} {note}".strip())
+    return Equilibria(found, not searched_because, f"{method} {note}".strip(), model)

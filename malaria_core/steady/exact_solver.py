@@ -19,7 +19,9 @@ def solve_exactly(problem: SteadyProblem, required: Sequence[str]) -> list[np.nd
     ]
     space = ring(size + len(groups))
     unknowns, zero = space.gens(), space.constant(0)
-    leaves = parameter_leaves(model, space) | dict(zip(system.symbols, unknowns, strict=False))
+    leaves = parameter_leaves(model.parameters, space) | dict(
+        zip(system.symbols, unknowns, strict=False)
+    )
     shapes = [as_ratio(shape, leaves, space) for shape in system.shapes]
 
     def numerator(weights: Sequence[fmpq]) -> fmpq_mpoly:

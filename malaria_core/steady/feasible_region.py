@@ -42,9 +42,9 @@ def _typeset(model: Model, states: tuple[str, ...], rate: sp.Expr, bound: sp.Exp
     rows = [(typeset(size), sp.Add(first, *others))] if others else []
     rows.append((f"{{{typeset(size)}}}'", min(in_total, rate, key=sp.count_ops)))
     if bound is None:
-        return f"{markup.equations(rows)}\n\nNo bound follows from this equation alone."
-    limit = rf"{typeset(size)} \le {typeset(bound)} = {markup.number(model.evaluate(bound))}"
-    return f"{markup.equations(rows)}\n\n$$\n{limit}\n$$"
+        return f"{markup.equations(rows, model.own_latex)}\n\nNo bound follows from this equation alone."
+    limit = rf"{typeset(size)} \le {typeset(bound, model.own_latex)} = {markup.number(model.evaluate(bound))}"
+    return f"{markup.equations(rows, model.own_latex)}\n\n$$\n{limit}\n$$"
 
 
 def _bound(model: Model, states: tuple[str, ...], rate: sp.Expr) -> sp.Expr | None:

@@ -5,16 +5,19 @@ That treats states of any size alike, and leaves no root at zero infection for a
 drift towards when R0 is close to 1.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 from scipy.optimize import leastsq
 
 from ..modelling.compiled import at
+from ..modelling.model import Model
 from .problem import SteadyProblem
 
 STARTS = 60
 MAX_FACES = 128
+_MOST_STEPS = 80
 _TINY = 1e-300
 Residual = Callable[[np.ndarray], np.ndarray]
 
@@ -29,49 +32,76 @@ class Balance:
         rows = np.array([row for row, _, _ in system.terms], dtype=int)
         self._belongs = (np.flatnonzero(face)[:, None] == rows).astype(float)
         self._empty = problem.embed(np.zeros(len(face)))
-        self._totals = problem.laws @ problem.start[system.positions]
 
     def state(self, logs: np.ndarray) -> np.ndarray:
         state = self._empty.copy()
         state[self.positions] = np.exp(np.clip(logs, -200, 200))
         return state
 
-    def gains_and_losses(
-        self, state: np.ndarray, parameters: Sequence[float]
-    ) -> tuple[np.ndarray, np.ndarray]:
-        rates = at(self.problem.system.term_rates, state, parameters)
-        return self._belongs @ np.maximum(rates, 0), self._belongs @ np.maximum(-rates, 0)
+    def _sides(self, state: np.ndarray, model: Model) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each term's rate, and the gains and losses of each equation and conservation law."""
+        system, laws = self.problem.system, self.problem.laws
+        rates = at(system.term_rates, state, list(model.parameters.values()))
+        gains, losses = self._belongs @ np.maximum(rates, 0), self._belongs @ np.maximum(-rates, 0)
+        if len(laws):
+            # A start that follows the parameter moves the conserved totals with it.
+            start = (
+                np.array(list(model.initial.values()))
+                if model.followers and model is not self.problem.model
+                else self.problem.start
+            )
+            free, totals = state[system.positions], laws @ start[system.positions]
+            gains = np.append(gains, np.maximum(laws, 0) @ free + np.maximum(-totals, 0))
+            losses = np.append(losses, np.maximum(-laws, 0) @ free + np.maximum(totals, 0))
+        return rates, gains, losses
 
-    def residual(self, logs: np.ndarray, parameters: Sequence[float]) -> np.ndarray:
-        state = self.state(logs)
-        gains, losses = self.gains_and_losses(state, parameters)
+    def can_balance(self, logs: np.ndarray) -> bool:
+        _, gains, losses = self._sides(self.state(logs), self.problem.model)
+        return bool(((gains > 0) == (losses > 0)).all())
+
+    def residual(self, logs: np.ndarray, model: Model) -> np.ndarray:
+        _, gains, losses = self._sides(self.state(logs), model)
         residual = np.log(gains + _TINY) - np.log(losses + _TINY)
-        if len(self._totals):
-            laws, free = self.problem.laws, state[self.problem.system.positions]
-            above = np.maximum(laws, 0) @ free + np.maximum(-self._totals, 0)
-            below = np.maximum(-laws, 0) @ free + np.maximum(self._totals, 0)
-            residual = np.append(residual, np.log(above + _TINY) - np.log(below + _TINY))
         return residual if np.isfinite(residual).all() else np.full(len(residual), 1e3)
 
+    def slopes(self, logs: np.ndarray, model: Model) -> np.ndarray:
+        """The Jacobian of the residual."""
+        system, laws, state = self.problem.system, self.problem.laws, self.state(logs)
+        rates, gains, losses = self._sides(state, model)
+        rows, columns, compiled = system.term_slopes
+        by_term = np.zeros((len(rates), len(self.face)))
+        by_term[rows, columns] = at(compiled, state, list(model.parameters.values()))
+        up = np.vstack([(self._belongs * (rates > 0)) @ by_term, np.maximum(laws, 0)])
+        down = np.vstack([(self._belongs * (rates < 0)) @ -by_term, np.maximum(-laws, 0)])
+        slopes = up / (gains[:, None] + _TINY) - down / (losses[:, None] + _TINY)
+        slopes = slopes[:, self.face] * state[self.positions]
+        # A power such as I^0.5 has no slope where I is 0, even if I is not among the unknowns.
+        return (
+            slopes
+            if np.isfinite(slopes).all()
+            else central_differences(partial(self.residual, model=model), logs)
+        )
 
-def slopes(residual: Residual, point: np.ndarray) -> np.ndarray:
+
+def central_differences(residual: Residual, point: np.ndarray) -> np.ndarray:
     steps = 1e-5 * np.eye(len(point))
     return np.array([residual(point + h) - residual(point - h) for h in steps]).T / 2e-5
 
 
-def solve_near(residual: Residual, guess: np.ndarray) -> np.ndarray | None:
+def solve_near(residual: Residual, slopes: Residual, guess: np.ndarray) -> np.ndarray | None:
     # MINPACK scales its steps by the unknowns, which fails for a logarithm near 0.
     shift = guess - 10
     with np.errstate(all="ignore"):
         found, _, report, _, _ = leastsq(
             lambda shifted: residual(shifted + shift),
             guess - shift,
+            Dfun=lambda shifted: slopes(shifted + shift),
             full_output=True,
             xtol=1e-14,
             ftol=1e-8,
             factor=0.5,
             diag=np.ones(len(guess)),
-            maxfev=60 * (len(guess) + 1),
+            maxfev=_MOST_STEPS,
         )
     return found + shift if np.abs(report["fvec"]).max() < 1e-11 else None
 
@@ -110,39 +140,38 @@ def _guesses(balance: Balance, typical: np.ndarray, count: int) -> Iterator[np.n
         yield centre + prevalence * infected + random.normal(0, spread, len(centre))
 
 
-def _is_isolated_root(residual: Residual, point: np.ndarray) -> bool:
+def _is_isolated_root(residual: Residual, slopes: Residual, point: np.ndarray) -> bool:
     """Whether Newton's next step is negligible, which it is not at a root that only seems one."""
-    smallest = np.linalg.svd(slopes(residual, point), compute_uv=False)[-1]
+    smallest = np.linalg.svd(slopes(point), compute_uv=False)[-1]
     return bool(max(np.abs(residual(point)).max(), 1e-15) < 1e-6 * smallest)
+
+
+def _roots_on(balance: Balance, guesses: Iterable[np.ndarray]) -> list[np.ndarray]:
+    residual, slopes = (
+        partial(f, model=balance.problem.model) for f in (balance.residual, balance.slopes)
+    )
+    roots: list[np.ndarray] = []
+    for guess in filter(balance.can_balance, guesses):
+        root = solve_near(residual, slopes, guess)
+        if root is None or any(np.allclose(root, known, 0, 1e-5) for known in roots):
+            continue
+        if _is_isolated_root(residual, slopes, root):
+            roots.append(root)
+    return roots
 
 
 def search(
     problem: SteadyProblem, typical: np.ndarray, required: Sequence[str]
 ) -> list[np.ndarray]:
     """Verified steady states in which one of the `required` states, if any, is positive."""
-    parameters = list(problem.model.parameters.values())
     wanted = np.isin(problem.system.free, required)
     faces = [face for face in _faces(problem) if not required or (face & wanted).any()]
-    found = []
+    found: list[np.ndarray] = []
     for face in faces:
         balance = Balance(problem, face)
-
-        def residual(logs: np.ndarray, balance: Balance = balance) -> np.ndarray:
-            return balance.residual(logs, parameters)
-
-        if not face.any():
+        if face.any():
+            count = STARTS if face.all() else max(4, STARTS // len(faces))
+            found += map(balance.state, _roots_on(balance, _guesses(balance, typical, count)))
+        elif np.allclose(balance.residual(np.empty(0), problem.model), 0):
             found.append(balance.state(np.empty(0)))
-            continue
-        roots: list[np.ndarray] = []
-        for guess in _guesses(
-            balance, typical, STARTS if face.all() else max(4, STARTS // len(faces))
-        ):
-            gains, losses = balance.gains_and_losses(balance.state(guess), parameters)
-            if ((gains > 0) != (losses > 0)).any():
-                continue
-            root = solve_near(residual, guess)
-            is_new = root is not None and not any(np.allclose(root, r, 0, 1e-5) for r in roots)
-            if root is not None and is_new and _is_isolated_root(residual, root):
-                roots.append(root)
-        found += [balance.state(root) for root in roots]
     return found

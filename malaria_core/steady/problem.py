@@ -1,6 +1,7 @@
 """The equations that a steady state must satisfy, with or without infection."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
@@ -13,7 +14,7 @@ from sympy.codegen.cfunctions import expm1
 from ..modelling.compiled import Compiled, compile_array, derivatives
 from ..modelling.formulas.exact_algebra import as_ratio, exact, ring
 from ..modelling.formulas.parsing import terms
-from ..modelling.model import Model, Structure, start_symbol
+from ..modelling.model import Model, Structure, parameter_symbol, start_symbol
 
 
 def _without_cancellation(expression: sp.Expr) -> sp.Expr:
@@ -61,6 +62,17 @@ class Subsystem:
         return sorted(distinct, key=lambda shape: (shape == 1, shape.is_Symbol))
 
     @cached_property
+    def divides_by_zero(self) -> bool:
+        return any(equation.has(sp.nan, sp.zoo) for equation in self.equations.values())
+
+    @cached_property
+    def lasting_laws(self) -> np.ndarray:
+        """The conservation laws that hold at all values, found at some that are nothing special."""
+        draws = np.random.default_rng(0).uniform(0.1, 0.9, len(self.structure.parameters)).round(6)
+        values = dict(zip(self.structure.parameters, draws.tolist(), strict=True))
+        return _as_array(conservation_laws(coefficient_matrix(values, self)), len(self.free))
+
+    @cached_property
     def is_linear(self) -> bool:
         return all(shape.is_Symbol or shape == 1 for shape in self.shapes)
 
@@ -71,6 +83,21 @@ class Subsystem:
     @cached_property
     def term_rates(self) -> Compiled:
         return compile_array(self.structure, [factor * shape for _, factor, shape in self.terms])
+
+    @cached_property
+    def term_slopes(self) -> tuple[np.ndarray, np.ndarray, Compiled]:
+        """The derivatives of the terms that are not zero: (term, free state, its value)."""
+        slopes = derivatives(self.structure, self.shapes, self.free).todok()
+        by_shape = defaultdict(list)
+        for (row, column), slope in slopes.items():
+            by_shape[self.shapes[row]].append((column, slope))
+        entries = [
+            (index, column, factor * slope)
+            for index, (_, factor, shape) in enumerate(self.terms)
+            for column, slope in by_shape[shape]
+        ]
+        rows, columns = (np.array([entry[k] for entry in entries], dtype=int) for k in (0, 1))
+        return rows, columns, compile_array(self.structure, [entry[2] for entry in entries])
 
     @cached_property
     def jacobian(self) -> Compiled:
@@ -107,15 +134,16 @@ def subsystem(model: Model, *, infection: bool, generic: bool = False) -> Subsys
     return _subsystem(model.structure, zeros + (() if infection else model.infected))
 
 
-def parameter_leaves(model: Model, space: fmpq_mpoly_ctx) -> dict[sp.Expr, fmpq_mpoly]:
-    symbols = model.structure.symbols
-    return {symbols[name]: space.constant(exact(value)) for name, value in model.parameters.items()}
+def parameter_leaves(
+    values: Mapping[str, float], space: fmpq_mpoly_ctx
+) -> dict[sp.Expr, fmpq_mpoly]:
+    return {parameter_symbol(name): space.constant(exact(value)) for name, value in values.items()}
 
 
-def coefficient_matrix(model: Model, system: Subsystem) -> fmpq_mat:
+def coefficient_matrix(values: Mapping[str, float], system: Subsystem) -> fmpq_mat:
     """The exact matrix C with right-hand side = C · shapes."""
     space = ring(1)
-    leaves = parameter_leaves(model, space)
+    leaves = parameter_leaves(values, space)
     column = {shape: index for index, shape in enumerate(system.shapes)}
     matrix = fmpq_mat(len(system.free), len(column))
     for row, factor, shape in system.terms:
@@ -134,6 +162,10 @@ def conservation_laws(coefficients: fmpq_mat) -> list[list[fmpq]]:
     return [[weight / max(law, key=abs) for weight in law] for law in laws]
 
 
+def _as_array(laws: list[list[fmpq]], size: int) -> np.ndarray:
+    return np.array([[float(weight) for weight in law] for law in laws]).reshape(len(laws), size)
+
+
 @dataclass(frozen=True)
 class SteadyProblem:
     """A subsystem at one set of values. The `start` fixes whatever is conserved."""
@@ -144,7 +176,7 @@ class SteadyProblem:
 
     @cached_property
     def coefficients(self) -> fmpq_mat:
-        return coefficient_matrix(self.model, self.system)
+        return coefficient_matrix(self.model.parameters, self.system)
 
     @cached_property
     def exact_laws(self) -> list[list[fmpq]]:
@@ -152,12 +184,15 @@ class SteadyProblem:
 
     @cached_property
     def laws(self) -> np.ndarray:
-        weights = [[float(weight) for weight in law] for law in self.exact_laws]
-        return np.array(weights).reshape(len(weights), len(self.system.free))
+        return _as_array(self.exact_laws, len(self.system.free))
 
     def embed(self, free_values: np.ndarray | list[float]) -> np.ndarray:
         """The whole state, with the counters as they start."""
-        state = np.where(np.isin(self.model.states, self.system.counters), self.start, 0.0)
+        state, counters = (
+            np.zeros(len(self.start)),
+            self.system.structure.positions(self.system.counters),
+        )
+        state[counters] = self.start[counters]
         state[self.system.positions] = free_values
         return state
 
@@ -177,29 +212,30 @@ def whole_problem(model: Model) -> SteadyProblem:
     )
 
 
-def _home(structure: Structure, infected: str) -> str | None:
-    """The uninfected state from which this one's members were infected."""
-    trail = [infected]
-    for state in trail:
-        for flow in structure.flows:
-            if flow.target == state and flow.source and flow.source not in trail:
-                if flow.source not in structure.infected:
-                    return flow.source
-                trail.append(flow.source)
+def _home(model: Model, infected: str) -> str | None:
+    """The uninfected state from which this one's members were infected; of several, the fullest."""
+    reached, seen = {infected}, {infected}
+    while reached:
+        reached = {
+            f.source for f in model.structure.flows if f.target in reached and f.source
+        } - seen
+        if homes := reached - set(model.infected):
+            return max(sorted(homes), key=model.initial.__getitem__)
+        seen |= reached
     return None
 
 
-def _returned(structure: Structure, start: list) -> list:
-    state = dict(zip(structure.states, start, strict=True))
-    for name in structure.infected:
-        if home := _home(structure, name):
+def _returned(model: Model, start: Iterable) -> list:
+    state = dict(zip(model.states, start, strict=True))
+    for name in model.infected:
+        if state[name] != 0 and (home := _home(model, name)):
             state[home] += state[name]
         state[name] = 0
     return list(state.values())
 
 
 def uninfected_problem(model: Model, *, generic: bool = False) -> SteadyProblem:
-    start = np.array(_returned(model.structure, list(model.initial.values())), dtype=float)
+    start = np.array(_returned(model, model.initial.values()), dtype=float)
     return SteadyProblem(model, subsystem(model, infection=False, generic=generic), start)
 
 
@@ -207,7 +243,7 @@ def conserved_totals(problem: SteadyProblem, *, returned: bool) -> list[sp.Expr]
     """The conservation laws as expressions that vanish, in the initial values X_0."""
     structure = problem.system.structure
     start = [start_symbol(state) for state in structure.states]
-    start = _returned(structure, start) if returned else start
+    start = _returned(problem.model, start) if returned else start
     gaps = [
         x - start[i] for x, i in zip(problem.system.symbols, problem.system.positions, strict=True)
     ]

@@ -19,20 +19,23 @@ def eigenvalues(
         parameters = list(problem.model.parameters.values())
     if not problem.system.free:
         return np.empty(0, dtype=complex)
-    jacobian = at(problem.system.jacobian, state, parameters)
+    return spectrum(at(problem.system.jacobian, state, parameters), problem.laws)
+
+
+def spectrum(jacobian: np.ndarray, laws: np.ndarray) -> np.ndarray:
     if not np.isfinite(jacobian).all():
         return np.full(len(jacobian), np.nan, dtype=complex)
-    if len(problem.laws):
+    if len(laws):
         jacobian, scaling = matrix_balance(jacobian)
-        allowed = null_space(problem.laws @ scaling)
+        allowed = null_space(laws @ scaling)
         jacobian = allowed.T @ jacobian @ allowed
     values = eigvals(jacobian, check_finite=False)
     return values[np.lexsort((-values.imag, -values.real))]
 
 
-def is_stable(spectrum: np.ndarray) -> bool | None:
+def is_stable(values: np.ndarray) -> bool | None:
     """None where the leading eigenvalue is zero within rounding, so that linearising cannot tell."""
-    if not len(spectrum):
+    if not len(values):
         return True
-    leading = spectrum.real.max()
-    return bool(leading < 0) if abs(leading) > ZERO_EIGENVALUE * np.abs(spectrum).max() else None
+    leading = values.real.max()
+    return bool(leading < 0) if abs(leading) > ZERO_EIGENVALUE * np.abs(values).max() else None

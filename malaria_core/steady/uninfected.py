@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 import sympy as sp
-from scipy.optimize import root
 
 from ..modelling.compiled import at, per_structure, rates_without, stoichiometry
 from ..modelling.model import Flow, Model, Structure
 from .problem import SteadyProblem, typical_sizes, uninfected_problem
 from .solving import steady_states
-from .stability import eigenvalues, is_stable
+from .stability import eigenvalues, is_stable, spectrum
+
+_NEWTON_STEPS = 30
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Uninfected:
     several: str = ""
     choice: str = ""
     searched_because: str = ""
+    drifts_from: np.ndarray | None = None
 
     def note(self, lead: str) -> str:
         """Why `settled` was chosen, in a sentence that opens with `lead`."""
@@ -52,44 +54,53 @@ def _may_infect_spontaneously(structure: Structure) -> bool:
     return any(structure.odes[state].xreplace(healthy) != 0 for state in structure.infected)
 
 
-def _shortcut(problem: SteadyProblem, near: np.ndarray | None) -> np.ndarray | None:
-    """The usual cases without exact algebra: linear demography, or a small step from a known state."""
+def _if_linear(problem: SteadyProblem) -> np.ndarray | None:
+    """The usual case, which needs no exact algebra: linear demography with one steady state."""
     system, parameters = problem.system, list(problem.model.parameters.values())
     state = problem.embed(np.zeros(len(system.free)))
     if not system.free:
         return state
-    if system.is_linear:
-        jacobian = at(system.jacobian, state, parameters)
-        if not np.isfinite(jacobian).all() or not is_stable(np.linalg.eigvals(jacobian)):
-            return None
-        free = np.linalg.solve(jacobian, -at(system.rates, state, parameters))
-    elif near is not None:
-
-        def rates(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            state[system.positions] = values
-            return at(system.rates, state, parameters), at(system.jacobian, state, parameters)
-
-        free = root(rates, near[system.positions], jac=True).x
-        residual, jacobian = rates(free)
-        if not np.isfinite(jacobian).all() or not is_stable(np.linalg.eigvals(jacobian)):
-            return None
-        polish = np.linalg.solve(jacobian, residual)
-        if not (np.abs(polish) <= 1e-7 * np.abs(free)).all():
-            return None
-        free = free - polish
-    else:
+    if not system.is_linear:
         return None
-    state[system.positions] = free
-    return state if (free >= 0).all() else None
+    jacobian = at(system.jacobian, state, parameters)
+    if not np.isfinite(jacobian).all() or not is_stable(np.linalg.eigvals(jacobian)):
+        return None
+    free = np.linalg.solve(jacobian, -at(system.rates, state, parameters))
+    return problem.embed(free) if (free >= 0).all() else None
+
+
+def _close_to(problem: SteadyProblem, near: np.ndarray) -> np.ndarray | None:
+    """A stable state by Newton's method from that of a model close by, at this one's conserved totals."""
+    system, parameters = problem.system, list(problem.model.parameters.values())
+    laws = system.lasting_laws  # If these values conserve more, the rank below shows it.
+    free, totals = near[system.positions], laws @ problem.start[system.positions]
+    for _ in range(_NEWTON_STEPS):
+        state = problem.embed(free)
+        slopes, rates = at(system.jacobian, state, parameters), at(system.rates, state, parameters)
+        if not np.isfinite(slopes).all():
+            return None
+        pace = np.abs(slopes).max() or 1.0
+        gaps = np.append(rates, pace * (laws @ free - totals))
+        step, _, rank, _ = np.linalg.lstsq(np.vstack([slopes, pace * laws]), gaps)
+        free = np.where(np.abs(free - step) < 1e-14 * np.abs(free).max(), 0, free - step)
+        if rank < len(free) or not np.isfinite(free).all():
+            return None
+        if (np.abs(step) <= 1e-9 * np.abs(free) + 1e-14 * np.abs(free).max()).all():
+            is_settled = (free >= 0).all() and is_stable(spectrum(slopes, laws))
+            return problem.embed(free) if is_settled else None
+    return None
 
 
 def uninfected_states(model: Model, near: np.ndarray | None = None) -> Uninfected:
     """Raises ZeroDivisionError if a rate is undefined while nobody is infected."""
     problem = uninfected_problem(model)
-    if (state := _shortcut(problem, near)) is not None:
-        return Uninfected(state)
-    if any(e.has(sp.nan, sp.zoo) for e in problem.system.equations.values()):
+    if problem.system.divides_by_zero:
         raise ZeroDivisionError
+    state = _if_linear(problem)
+    if state is None and near is not None:
+        state = _close_to(problem, near)
+    if state is not None:
+        return Uninfected(state)
     states, searched_because = steady_states(problem, typical_sizes(model, problem.start))
     stable = [state for state in states if is_stable(eigenvalues(problem, state))]
     settled = min(stable, key=lambda state: np.abs(state - problem.start).sum(), default=None)
@@ -98,8 +109,8 @@ def uninfected_states(model: Model, near: np.ndarray | None = None) -> Uninfecte
     if stable and problem.exact_laws:
         several = "The disease-free states form a continuum."
         choice = (
-            "the one reached from the initial state, "
-            "with the infected returned to where they were infected from."
+            "the one that the start reaches without disease, "
+            "once its infected are returned to where they were infected from."
         )
     elif len(stable) > 1:
         several = "Several disease-free states are stable without disease."
@@ -107,4 +118,11 @@ def uninfected_states(model: Model, near: np.ndarray | None = None) -> Uninfecte
     elif stable and others:
         several = "There are several disease-free states."
         choice = "the one that is stable without disease."
-    return Uninfected(settled, others, several, choice, searched_because)
+    drifts = (
+        settled is not None
+        and problem.exact_laws
+        and not np.allclose(settled, problem.start, 1e-6, 0)
+    )
+    return Uninfected(
+        settled, others, several, choice, searched_because, problem.start if drifts else None
+    )

@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from ..modelling import markup, names
+from ..modelling.errors import ModelError
 from ..modelling.model import Model
 from .branches import disease_free_branch, endemic_branches
-from .centre_manifold import centre_manifold
+from .centre_manifold import Direction, centre_manifold
 from .critical_values import DECADES, scan
+from .r0_value import r0
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,73 @@ class Bifurcation:
         return markup.escape(self.note)
 
 
+def _why_no_threshold(model: Model, parameter: str, radii: np.ndarray) -> str:
+    known = radii[np.isfinite(radii)]
+    try:
+        r0(model)
+    except ModelError as reason:
+        if not len(known) or parameter not in model.changes:
+            return f"There is no threshold. {reason}"
+    if len(known) <= 2 and np.allclose(known, known[0]):
+        return (
+            f"R0 exists only at {parameter} = {model.parameters[parameter]:.6g}, so it has no critical value. "
+            "At any other, the population does not settle to a disease-free state."
+        )
+    side = (
+        f"never falls below {known.min():.5g}"
+        if known.min() > 1
+        else f"never rises above {known.max():.5g}"
+    )
+    if known.min() < 1 < known.max():
+        side = "is on both sides of 1, but is undefined or jumps in between"
+    where = "Over its positive values" if np.isfinite(radii[1:]).all() else "Wherever R0 exists"
+    return (
+        f"There is no admissible critical value of {parameter}. "
+        f"{where}, up to 1e{DECADES} times the present one, R0 {side}."
+    )
+
+
+def _about_threshold(
+    model: Model, parameter: str, roots: list[float], found: Direction | None
+) -> str:
+    note = f"R0 = 1 at {parameter} = {roots[0]:.6g}."
+    if found is None:
+        note += " It has no direction, because no single smooth endemic branch starts there."
+    elif found.agreed:
+        note += f" The bifurcation is {found.agreed}: a = {found.a:.4g}, b = {found.b:.4g}."
+    else:
+        note += f" Its direction is not known, because the endemic branch does not confirm a = {found.a:.4g}."
+    usual = model.descriptions[parameter].range
+    if usual and not usual[0] <= roots[0] <= usual[1]:
+        note += f" That is outside its usual range, {usual[0]:g} to {usual[1]:g}."
+    if len(roots) > 1:
+        note += f" R0 is also 1 at {', '.join(f'{root:.6g}' for root in roots[1:])}."
+    return note
+
+
+def _branches(
+    model: Model, parameter: str, roots: list[float]
+) -> tuple[list[pd.DataFrame], list[float]]:
+    if model.parameters[parameter] == 0:  # A subsystem leaves out the parameters that are 0.
+        model = model.with_numbers(
+            {parameter: roots[0] if roots else model.file_values[parameter] or 1e-3}
+        )
+    present = model.parameters[parameter]
+    ends = sorted([present, roots[0] if roots else present])
+    low, high = ends[0] / 1000, ends[1] * 1000
+    beside = (roots[0] * 0.97, roots[0] * 1.03) if roots else ()
+    seeds = [present * 1.01, *beside, ends[0] / 3, ends[1] * 3]
+    endemic, folds = endemic_branches(model, parameter, seeds, low, high)
+    values = np.unique(
+        [*np.geomspace(low, high, 150), *(root for root in roots if low < root < high)]
+    )
+    healthy = disease_free_branch(model, parameter, values)
+    # Beyond the values at which R0 exists, such as a fraction above 1, a branch means nothing.
+    if healthy and present <= (last := healthy[0].index[-1]) < values[-1]:
+        endemic = [branch[branch.index <= last] for branch in endemic]
+    return healthy + endemic, folds
+
+
 def find_bifurcation(model: Model, parameter: str) -> Bifurcation:
     """The bifurcation at R0 = 1 in one parameter, and the branches of equilibria around it.
 
@@ -46,52 +115,16 @@ def find_bifurcation(model: Model, parameter: str) -> Bifurcation:
     """
     parameter = names.resolve(parameter, model.parameters, "parameter")
     roots, radii = scan(model, parameter)
-    if model.parameters[parameter] == 0:  # A subsystem leaves out the parameters that are 0.
-        model = model.with_values(
-            **{parameter: roots[0] if roots else model.file_values[parameter] or 1e-3}
-        )
-    present, critical = model.parameters[parameter], roots[0] if roots else None
-    ends = sorted([present, critical or present])
-    low, high = ends[0] / 1000, ends[1] * 1000
-    seeds = [
-        present * 1.01,
-        *((critical * 0.97, critical * 1.03) if critical else ()),
-        ends[0] / 3,
-        ends[1] * 3,
-    ]
-    branches, folds = endemic_branches(model, parameter, seeds, low, high)
-    values = np.unique(
-        [*np.geomspace(low, high, 150), *(root for root in roots if low < root < high)]
+    branches, folds = _branches(model, parameter, roots)
+    found = centre_manifold(model.with_numbers({parameter: roots[0]}), parameter) if roots else None
+    note = (
+        _about_threshold(model, parameter, roots, found)
+        if roots
+        else _why_no_threshold(model, parameter, radii)
     )
-    healthy = disease_free_branch(model, parameter, values)
-    # Beyond the values at which R0 exists, such as a fraction above 1, a branch means nothing.
-    if healthy.index[-1] < values[-1]:
-        branches = [branch[branch.index <= healthy.index[-1]] for branch in branches]
-
-    a = b = direction = None
-    if critical is None:
-        side = (
-            f"never falls below {np.nanmin(radii):.5g}"
-            if np.nanmin(radii) > 1
-            else f"never rises above {np.nanmax(radii):.5g}"
-        )
-        note = (
-            f"There is no admissible critical value of {parameter}. "
-            f"Over its positive values, up to 1e{DECADES} times the present one, R0 {side}."
-        )
-    else:
-        note = f"R0 = 1 at {parameter} = {critical:.6g}."
-        if coefficients := centre_manifold(model.with_values(**{parameter: critical}), parameter):
-            a, b = coefficients
-            direction = "backward" if a > 0 else "forward" if a < 0 else None
-            note += f" The bifurcation is {direction or 'degenerate'}: a = {a:.4g}, b = {b:.4g}."
-        else:
-            note += " It has no direction, because no single smooth endemic branch starts there."
-        usual = model.descriptions[parameter].range
-        if usual and not usual[0] <= critical <= usual[1]:
-            note += f" That is outside its usual range, {usual[0]:g} to {usual[1]:g}."
-        if len(roots) > 1:
-            note += f" R0 is also 1 at {', '.join(f'{root:.6g}' for root in roots[1:])}."
     if folds:
         note += f" An endemic branch folds at {parameter} = {', '.join(f'{fold:.6g}' for fold in folds)}."
-    return Bifurcation(parameter, critical, direction, a, b, folds, [healthy, *branches], note)
+    direction, a, b = (found.agreed, found.a, found.b) if found else (None, None, None)
+    return Bifurcation(
+        parameter, roots[0] if roots else None, direction, a, b, folds, branches, note
+    )

@@ -12,9 +12,8 @@ from ..steady.equilibria import find_equilibria
 from ..steady.numerical_solver import Balance
 from ..steady.problem import typical_sizes, whole_problem
 from ..steady.stability import eigenvalues, is_stable
-from .critical_values import r0_with
-from .disease_free import find_disease_free
-from .r0_value import radius_at
+from .disease_free import disease_free_or_none, find_disease_free
+from .r0_value import r0_with, radius_at
 
 
 def _table(
@@ -25,22 +24,23 @@ def _table(
     return table.assign(endemic=table[list(model.infected)].any(axis=1), stable=stable)
 
 
-def disease_free_branch(model: Model, parameter: str, values: np.ndarray) -> pd.DataFrame:
-    rows, near = [], find_disease_free(model).state
+def disease_free_branch(model: Model, parameter: str, values: np.ndarray) -> list[pd.DataFrame]:
+    """Over those values at which there is an R0, which may be none."""
+    rows, near = [], disease_free_or_none(model)
     for value in values:
-        moved = model.with_values(**{parameter: value})
         with suppress(ModelError):
+            moved = model.with_numbers({parameter: value})
             state = find_disease_free(moved, near).state
             radius = radius_at(moved, state)
             rows.append((value, state, None if abs(radius - 1) < 1e-10 else radius < 1))
-    return _table(model, parameter, rows)
+    return [_table(model, parameter, rows)] if rows else []
 
 
 def endemic_branches(
     model: Model, parameter: str, seeds: list[float], low: float, high: float
 ) -> tuple[list[pd.DataFrame], list[float]]:
-    problem, near = whole_problem(model), find_disease_free(model).state
-    sizes = typical_sizes(model, near, problem.start)
+    problem, near = whole_problem(model), disease_free_or_none(model)
+    sizes = typical_sizes(model, problem.start if near is None else near, problem.start)
     traced: list[tuple[np.ndarray, np.ndarray]] = []
     branches, folds = [], []
     for value in seeds:
@@ -58,14 +58,18 @@ def endemic_branches(
             traced.append((face, points))
             for index, fold in reversed(branch.folds(points)):
                 points = np.insert(points, index, fold, axis=0)
-                if np.isfinite(r0_with(model, parameter, np.exp(fold[-1]), near)):
+                if near is None or np.isfinite(r0_with(model, {parameter: np.exp(fold[-1])}, near)):
                     folds.append(float(np.exp(fold[-1])))
             states = [branch.balance.state(point[:-1]) for point in points]
             rows = [
                 (
                     np.exp(point[-1]),
                     state,
-                    is_stable(eigenvalues(problem, state, branch.parameters(point))),
+                    is_stable(
+                        eigenvalues(
+                            problem, state, list(branch.model_at(point).parameters.values())
+                        )
+                    ),
                 )
                 for point, state in zip(points, states, strict=True)
             ]

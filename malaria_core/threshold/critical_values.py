@@ -7,25 +7,22 @@ from scipy.optimize import brentq
 
 from ..modelling import names
 from ..modelling.model import Model
-from .disease_free import find_disease_free
-from .r0_value import checked_matrices, r0_or_nan
+from .disease_free import disease_free_or_none
+from .r0_value import r0, r0_with
 
 DECADES = 8
 
 
-def r0_with(model: Model, parameter: str, value: float, near: np.ndarray) -> float:
-    return r0_or_nan(model.with_values(**{parameter: value}), near)
-
-
 def scan(model: Model, parameter: str) -> tuple[list[float], np.ndarray]:
     """The values at which R0 = 1, nearest first, and the R0 values met on the way."""
-    near = find_disease_free(model).state
-    checked_matrices(model, near)
+    near = disease_free_or_none(model)
     centre = model.parameters[parameter] or model.file_values[parameter] or 1.0
-    grid = np.unique([0.0, 1.0, *(centre * np.logspace(-DECADES, DECADES, 16 * DECADES + 1))])
+    grid = np.unique(
+        [0.0, 1.0, centre, *(centre * np.logspace(-DECADES, DECADES, 16 * DECADES + 1))]
+    )
 
     def excess(value: float) -> float:
-        return r0_with(model, parameter, value, near) - 1
+        return r0_with(model, {parameter: value}, near) - 1
 
     gaps = np.array([excess(value) for value in grid])
     roots = []
@@ -38,5 +35,6 @@ def scan(model: Model, parameter: str) -> tuple[list[float], np.ndarray]:
 
 def critical_value(model: Model, parameter: str) -> float | None:
     """The positive value nearest the model's at which R0 = 1, within a factor of 1e8, if any."""
+    r0(model)  # Without one, "no such value" would hide the cause.
     roots, _ = scan(model, names.resolve(parameter, model.parameters, "parameter"))
     return roots[0] if roots else None

@@ -6,7 +6,7 @@ import numpy as np
 import sympy as sp
 
 from ..modelling.errors import ModelError
-from ..modelling.formulas.exact_algebra import factored
+from ..modelling.formulas.exact_algebra import factored, is_zero
 from ..modelling.formulas.time_budget import within_budget
 from ..modelling.model import Model, start_symbol
 from ..steady.problem import (
@@ -20,8 +20,11 @@ from ..steady.uninfected import spontaneous_infection, uninfected_states
 
 @dataclass(frozen=True)
 class DiseaseFree:
+    """`start` is the start without its infection, if the population is closed and drifts from it."""
+
     state: np.ndarray
     note: str
+    start: np.ndarray | None = None
 
 
 def no_r0(model: Model, cause: str, remedy: str = "Check the flows.") -> ModelError:
@@ -46,7 +49,15 @@ def find_disease_free(model: Model, near: np.ndarray | None = None) -> DiseaseFr
             "without disease the population does not settle to a steady state",
             "Check that births are balanced by deaths.",
         )
-    return DiseaseFree(found.settled, found.note("R0 uses"))
+    return DiseaseFree(found.settled, found.note("R0 uses"), found.drifts_from)
+
+
+def disease_free_or_none(model: Model) -> np.ndarray | None:
+    """A guess for models close by, some of which may have an R0 even if this one has not."""
+    try:
+        return find_disease_free(model).state
+    except ModelError:
+        return None
 
 
 def _closed_forms(problem: SteadyProblem) -> list[dict[sp.Symbol, sp.Expr]]:
@@ -57,8 +68,17 @@ def _closed_forms(problem: SteadyProblem) -> list[dict[sp.Symbol, sp.Expr]]:
     if not system.free:
         return [{}]
     if system.is_linear:
-        rows = sp.linsolve(equations, system.symbols)
-        return [dict(zip(system.symbols, map(factored, row), strict=True)) for row in rows]
+        # SymPy's linsolve takes greatest common divisors that no time budget can interrupt.
+        matrix, constants = sp.linear_eq_to_matrix(
+            [sp.expand(e) for e in equations], system.symbols
+        )
+        reduced, pivots = matrix.row_join(constants).rref(is_zero, factored, normalize_last=False)
+        is_unique = pivots == tuple(range(len(system.symbols)))
+        return (
+            [dict(zip(system.symbols, map(factored, reduced[:, -1]), strict=False))]
+            if is_unique
+            else []
+        )
     try:
         return sp.solve(
             equations,
@@ -69,7 +89,7 @@ def _closed_forms(problem: SteadyProblem) -> list[dict[sp.Symbol, sp.Expr]]:
             cubics=False,
             quartics=False,
         )
-    except NotImplementedError:
+    except (NotImplementedError, ArithmeticError):
         return []
 
 

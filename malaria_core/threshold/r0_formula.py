@@ -14,7 +14,7 @@ from ..modelling.formulas.typesetting import typeset
 from ..modelling.model import Model
 from ..steady.routh_hurwitz import determinant, eigenvalue_symbol
 from .disease_free import disease_free_state, find_disease_free
-from .r0_value import checked_matrices, linearisation, radius_at
+from .r0_value import checked_matrices, linearisation, r0_at_start, radius_at
 
 _FITS_A_LINE, _LONGEST_SHOWN = 25, 250
 
@@ -101,21 +101,30 @@ def _tidy(entry: sp.Expr) -> sp.Expr:
     return min(factored(entry), entry, key=sp.count_ops)
 
 
-def _typeset(radius: sp.Expr | None, polynomial: sp.Expr, kept: dict[sp.Symbol, sp.Expr]) -> str:
+def _replaced(radius: sp.Expr, rule: dict[sp.Expr, sp.Expr]) -> sp.Expr:
+    """Left alone, SymPy would split a root into many, and try to compare the parts of a maximum."""
+    if isinstance(radius, sp.Max):
+        return sp.Max(*(_replaced(part, rule) for part in radius.args), evaluate=False)
+    base, power = radius.as_base_exp()
+    return sp.Pow(base.xreplace(rule), power, evaluate=power == 1)
+
+
+def _typeset(
+    model: Model, radius: sp.Expr | None, polynomial: sp.Expr, kept: dict[sp.Symbol, sp.Expr]
+) -> str:
     shown = polynomial if radius is None else radius
     if sp.count_ops(shown) > _LONGEST_SHOWN:
         where = "polynomial" if radius is None else "r0"
         return f"The formula is too long to show. It is in `.{where}`."
-    starred = {s: typeset(sp.Symbol(f"{s.name}^*")) for s in kept}
+    starred = model.own_latex | {s: f"{{{model.latex(s.name)}}}^{{*}}" for s in kept}
     rows = [(starred[s], value) for s, value in kept.items() if shown.has(s)]
     if sp.count_ops(shown) > _FITS_A_LINE:
         sums = [
             s for s in sp.ordered(shown.atoms(sp.Add)) if len(s.atoms(sp.Add)) == 1 and s != shown
         ]
-        letters = {part: sp.Symbol(f"u_{i}", positive=True) for i, part in enumerate(sums, start=1)}
+        letters = {part: sp.Symbol(f"u_{i}", real=True) for i, part in enumerate(sums, start=1)}
         rows = [(typeset(letter), part) for part, letter in letters.items()] + rows
-        base, power = shown.as_base_exp()  # Left alone, SymPy would split a root into many.
-        shown = sp.Pow(base.xreplace(letters), power, evaluate=power == 1)
+        shown = _replaced(shown, letters)
     lead = "$R_0$ is the largest root of\n\n$$\n" if radius is None else "$$\nR_0 = "
     key = f"\n\nwhere\n\n{markup.equations(rows, starred)}" if rows else ""
     stars = "\n\nA star marks a disease-free value." if polynomial.has(*kept) else ""
@@ -130,6 +139,8 @@ def next_generation(model: Model) -> NextGeneration:
         eigenvalue_symbol(model.symbols),
         [healthy.note],
     )
+    if (early := r0_at_start(model)) is not None:
+        notes.append(f"At the start itself R0 is {early:.5g}, and that decides the first outbreak.")
     state = {model.symbols[name]: form for name, form in disease_free_state(model).items()}
     if any(form.is_Float for form in state.values()):
         notes.append(
@@ -172,9 +183,9 @@ def next_generation(model: Model) -> NextGeneration:
         F,
         V,
         K,
-        r0=None if radius is None else radius.xreplace(kept),
+        r0=None if radius is None else _replaced(radius, kept),
         polynomial=polynomial.xreplace(kept),
         value=value,
         note=" ".join(filter(None, notes)),
-        _formula=_typeset(radius, polynomial, kept),
+        _formula=_typeset(model, radius, polynomial, kept),
     )

@@ -1,5 +1,8 @@
 """R0 as a number, by the next-generation method of van den Driessche and Watmough (2002)."""
 
+from collections.abc import Mapping
+from contextlib import suppress
+
 import numpy as np
 import sympy as sp
 
@@ -60,6 +63,12 @@ def checked_matrices(model: Model, state: np.ndarray) -> tuple[np.ndarray, np.nd
             f"{model.origin}: no flow is a new infection, so there is no R0. {marking}"
         )
     if not np.isfinite(gains).all():
+        gone = [
+            g for g in model.structure.populations if not state[model.structure.positions(g)].any()
+        ]
+        if emptied := [g for g in gone if not set(g) <= set(infected)]:
+            cause = f"without disease the population {' + '.join(emptied[0])} dies out"
+            raise no_r0(model, cause, "Check that deaths are balanced by births.")
         raise no_r0(model, "a rate has no finite slope at the disease-free state")
     for flow, slope in _unmarked(model.structure):
         if at(slope, state, parameters).any():
@@ -99,9 +108,21 @@ def r0(model: Model) -> float:
     return radius_at(model, find_disease_free(model).state)
 
 
-def r0_or_nan(model: Model, near: np.ndarray | None) -> float:
-    """For scans over many values. `near` is the disease-free state of a model close by."""
+def r0_at_start(model: Model) -> float | None:
+    """R0 at the start, where a closed population drifts to a state with another, as by vaccination."""
+    found = find_disease_free(model)
+    if found.start is None:
+        return None
+    with suppress(ModelError):
+        early = radius_at(model, found.start)
+        return None if np.isclose(early, radius_at(model, found.state), 0.01, 0) else early
+    return None
+
+
+def r0_with(model: Model, values: Mapping[str, float], near: np.ndarray | None) -> float:
+    """R0 at other values, or NaN, for scans. `near` is the disease-free state of a model close by."""
     try:
-        return radius_at(model, find_disease_free(model, near).state)
+        moved = model.with_values(**values)
+        return radius_at(moved, find_disease_free(moved, near).state)
     except ModelError:
         return np.nan

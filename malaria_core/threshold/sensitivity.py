@@ -1,7 +1,6 @@
 """Local sensitivity of R0."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -20,10 +19,7 @@ def relative_slope(model: Model, name: str, measure: Callable[[Model], np.ndarra
 
     def gap(steps: int) -> np.ndarray:
         value = model.parameters[name]
-        ends = (
-            replace(model, parameters=model.parameters | {name: value * (1 + h * _STEP)})
-            for h in (steps, -steps)
-        )
+        ends = (model.with_numbers({name: value * (1 + h * _STEP)}) for h in (steps, -steps))
         return np.subtract(*map(measure, ends))
 
     return (8 * gap(1) - gap(2)) / (12 * _STEP)

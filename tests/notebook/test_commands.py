@@ -91,6 +91,7 @@ def test_nothing_after_the_solutions_depends_on_them(name):
         "save",
         "report",
         "claims",
+        "group",
     }
 
 

@@ -5,7 +5,7 @@ from pytest import approx
 from scipy import stats
 
 import malaria_core as mc
-from malaria_core.outlook.global_sensitivity import partial_rank_correlations, sobol_tables
+from malaria_core.outlook.importance import partial_rank_correlations, sobol_tables
 
 TIMES = np.linspace(0, 100, 51)
 

@@ -68,7 +68,7 @@ class Trial:
         used = sorted({symbol.name for side in sides for symbol in side.free_symbols})
         point, usual = self.at.values | dict(values), self.at.file_values
         own = [
-            f"${self.at.label(name)}$ = {markup.number(point[name], 4)}"
+            f"${self.at.latex(name)}$ = {markup.number(point[name], 4)}"
             for name in used
             if point[name] != usual.get(name)
         ]

@@ -106,7 +106,7 @@ class Formulas:
             self._meanings[self._declare(name)] = self.expand(meaning)
             self._as_given[name] = formula
             shown.append((names.latex(name), self.short(meaning, without=name)))
-        display(Text(markup.equations(shown)))
+        display(Text(markup.equations(shown, self.model.own_latex)))
 
     def meaning(self, name: str) -> Formula:
         """An abbreviation as it was given to `let`."""
@@ -130,7 +130,8 @@ class Formulas:
         )
 
     def show(self, **formulas: Formula) -> Text:
-        return Text(markup.equations((names.latex(n), self.short(f)) for n, f in formulas.items()))
+        rows = [(self.model.latex(name), self.short(formula)) for name, formula in formulas.items()]
+        return Text(markup.equations(rows, self.model.own_latex))
 
     def factor(self, formula: Formula) -> sp.Expr | sp.Matrix:
         value = self(formula)

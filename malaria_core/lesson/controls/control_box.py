@@ -11,14 +11,13 @@ import ipywidgets as widgets
 import numpy as np
 from PIL import Image
 
-from ...modelling import markup, names
+from ...modelling import names
 from ...modelling.errors import ModelError
 from ...modelling.model import Model
-from ...outlook.long_run import long_run
-from ...threshold.r0_value import r0
 from ..figures.labels import describe_changes
 from ..figures.panel import Panel
 from ..figures.rendering import as_png
+from ..results.findings import Findings
 from ..results.writing import free_path, write_whole
 from .live_figure import LiveFigure
 from .sliders import place, slider_for
@@ -29,11 +28,9 @@ STATIC_NOTE = (
 )
 
 
-def _status(model: Model, outcome: str) -> str:
-    try:
-        return f"<b><i>R</i><sub>0</sub> = {markup.number(r0(model), 4)}</b>&ensp;{html.escape(outcome)}"
-    except ModelError as reason:
-        return f"<b>No <i>R</i><sub>0</sub>.</b>&ensp;{html.escape(f'{outcome} {reason}')}"
+def _status(found: Findings, outcome: str) -> str:
+    threshold = found.threshold("<i>R</i><sub>0</sub>", 4)
+    return f"<b>{threshold}</b>&ensp;{html.escape(' '.join([outcome, *found.missing.values()]))}"
 
 
 class Controls(widgets.VBox):
@@ -111,8 +108,9 @@ class Controls(widgets.VBox):
         # The browser sends a slider's next value only once the kernel is idle, so none queue up.
         model = self.model
         try:
-            outcome = self._remark(model) if self._remark else f"In the long run {long_run(model)}."
-            status = _status(model, outcome)
+            found = Findings(model)
+            outcome = self._remark(model) if self._remark else f"In the long run {found.long_run}."
+            status = _status(found, outcome)
             self._panels = list(self._draw(model))
             self.picture.value = self._live.render(self._panels)
             if not self.picture.width:

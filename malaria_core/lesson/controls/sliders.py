@@ -16,9 +16,11 @@ def slider_for(
     about, usual = model.about(name), model.file_values[name]
     low, high = about.range or ((usual / 10, usual * 10) if usual else (0.0, 1.0))
     low, high = min(low, paper, model.values[name]), max(high, paper, model.values[name])
+    state = model.structure.started.get(name)
+    symbol = f"{names.as_html(state)}(0)" if state else names.as_html(name)
     settings = {
         "value": model.values[name],
-        "description": f"{model.label(name, names.as_html)} {html.escape(about.meaning)}",
+        "description": f"{symbol} {html.escape(about.meaning)}",
         "description_allow_html": True,
         "tooltip": f"{name} {about.unit}".strip(),
         "readout_format": ".4g",

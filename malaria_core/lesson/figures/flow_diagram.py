@@ -10,12 +10,11 @@ from matplotlib.colors import to_rgba
 from matplotlib.patches import FancyBboxPatch
 
 from ...modelling.model import Model
-from .flow_labels import Ends, arrow_labels, infection_drivers
-from .labels import mathtext
+from .flow_labels import Ends, arrow_labels, box_label, infection_drivers, text_inches
 from .panel import Panel
 from .styles import GREY, PALETTE, state_look
 
-_PITCH, _HALF, _LEVEL = 2.3, 0.33, 0.34
+_GAP, _HALF, _LEVEL, _INCH = 1.64, 0.33, 0.34, 0.82
 Point = tuple[float, float]
 
 
@@ -31,6 +30,10 @@ class _Sketch:
 
     def __init__(self, model: Model) -> None:
         self.model, self.top = model, 0.0
+        self.names = {state: box_label(model, state) for state in model.states}
+        widest = max(text_inches(*name) for name in self.names.values())
+        self.half = max(_HALF, widest / (2 * _INCH) + 0.04)
+        self.pitch = _GAP + 2 * self.half
         self.labels, self.key = arrow_labels(model)
         self.drivers = infection_drivers(model)
         self.infections = {(f.source, f.target) for f in model.structure.flows if f.infection}
@@ -58,7 +61,7 @@ class _Sketch:
         headroom = 0.3 if any((None, state) in self.labels for state in states[1:]) else 0
         y = self.top - 0.75 - _LEVEL * len(detours) - headroom
         for column, state in enumerate(states):
-            self.box(state, _PITCH * column, y)
+            self.box(state, self.pitch * column, y)
             self.outflow(state)
             self.inflow(state, first=column == 0, below=(None, state) in from_above)
         for ends in pairwise(states):
@@ -78,8 +81,8 @@ class _Sketch:
         self.centres[state] = (x, y)
         colour = state_look(self.model, state, [state])[0]
         outline = FancyBboxPatch(
-            (x - _HALF, y - _HALF),
-            2 * _HALF,
+            (x - self.half, y - _HALF),
+            2 * self.half,
             2 * _HALF,
             "round,pad=0,rounding_size=0.1",
             facecolor=to_rgba(colour, 0.2),
@@ -87,7 +90,8 @@ class _Sketch:
             linewidth=1.5,
         )
         self.steps.append(partial(Axes.add_patch, p=outline))
-        self.write(x, y, mathtext(state), va="center", fontsize=14)
+        text, size = self.names[state]
+        self.write(x, y, text, va="center", fontsize=size)
 
     def outflow(self, state: str) -> None:
         (x, y), ends = self.centres[state], (state, None)
@@ -97,20 +101,21 @@ class _Sketch:
 
     def inflow(self, state: str, *, first: bool, below: bool) -> None:
         (x, y), ends = self.centres[state], (None, state)
+        left = x - self.half
         if ends not in self.labels:
             return
         if first:
-            self.connect(ends, [(x - 1.9, y), (x - _HALF, y)])
-            self.label(ends, (x - 1.1, y), below=below)
+            self.connect(ends, [(left - 1.57, y), (x - self.half, y)])
+            self.label(ends, (left - 0.77, y), below=below)
         else:
-            self.connect(ends, [(x - 0.6, y + 0.7), (x - _HALF, y + _HALF)])
-            self.label(ends, (x - 0.6, y + 0.7), below=False)
+            self.connect(ends, [(left - 0.27, y + 0.7), (x - self.half, y + _HALF)])
+            self.label(ends, (left - 0.27, y + 0.7), below=False)
 
     def step_right(self, ends: tuple[str, str], *, below: bool) -> None:
         x, y = self.centres[ends[0]]
         if ends in self.labels:
-            self.connect(ends, [(x + _HALF, y), (x + _PITCH - _HALF, y)])
-            self.label(ends, (x + _PITCH / 2, y), below=below)
+            self.connect(ends, [(x + self.half, y), (x + self.pitch - self.half, y)])
+            self.label(ends, (x + self.pitch / 2, y), below=below)
 
     def detour(self, ends: tuple[str, str], height: float, inset: float) -> None:
         (first, y), (last, _) = (self.centres[end] for end in ends)
@@ -118,7 +123,7 @@ class _Sketch:
         up, down = first + direction * inset, last - direction * inset
         self.connect(ends, [(up, y + _HALF), (up, height), (down, height), (down, y + _HALF)])
         # Between two columns, where no other arrow rises.
-        middle = first + _PITCH / 2 * direction
+        middle = first + self.pitch / 2 * direction
         self.middles[ends] = (middle, height)
         self.write(middle, height + 0.03, self.labels[ends], va="bottom")
 
@@ -143,7 +148,7 @@ class _Sketch:
     def write_key(self) -> None:
         for line in self.key:
             self.top -= 0.6
-            self.write(-1.9, self.top, line, ha="left", va="center")
+            self.write(-1.57 - self.half, self.top, line, ha="left", va="center")
 
 
 def flow_diagram(model: Model) -> Panel:
@@ -153,7 +158,10 @@ def flow_diagram(model: Model) -> Panel:
         sketch.row(states)
         sketch.links_under(states)
     sketch.write_key()
-    across = (-2.05, _PITCH * (max(map(len, populations)) - 1) + 1.4)
+    across = (
+        -1.72 - sketch.half,
+        sketch.pitch * (max(map(len, populations)) - 1) + sketch.half + 1.07,
+    )
     upward = (sketch.top - 0.1 - (0.3 if sketch.key else 0), 0.1)
 
     def draw(ax: Axes) -> None:
@@ -162,5 +170,5 @@ def flow_diagram(model: Model) -> Panel:
         ax.set(xlim=across, ylim=upward, aspect="equal")
         ax.set_axis_off()
 
-    width, height = (0.82 * (high - low) for low, high in (across, upward))
+    width, height = (_INCH * (high - low) for low, high in (across, upward))
     return Panel([], draw=draw, inches=(max(width, 4), height + 0.3))

@@ -39,7 +39,7 @@ def bars(
     if intervals is not None:
         low, high = intervals.loc[values.index].to_numpy().T
         curves.append(spans(low, high, "black", 1.2))
-    categories = tuple(mathtext(name) for name in values.index[::-1])
+    categories = tuple(mathtext(name, model) for name in values.index[::-1])
     return Panel(curves, xlabel, "", title, categories=categories, models=(model,) if model else ())
 
 

@@ -11,19 +11,16 @@ from ...modelling import names
 from ...modelling.errors import ModelError
 from ...modelling.model import Model
 from ...threshold.bifurcation import Bifurcation
-from ...threshold.disease_free import find_disease_free
-from ...threshold.r0_value import r0_or_nan
+from ...threshold.disease_free import disease_free_or_none
+from ...threshold.r0_value import r0_with
 from .labels import label_of, mathtext
 from .panel import Curve, Panel
 from .styles import DASHES, GREY, PALETTE
 
 
 def _r0_function(model: Model) -> Callable[..., float]:
-    try:
-        near = find_disease_free(model).state
-    except ModelError:  # Other values along the curve may still have an R0.
-        near = None
-    return lambda **values: r0_or_nan(model.with_values(**values), near)
+    near = disease_free_or_none(model)
+    return lambda **values: r0_with(model, values, near)
 
 
 def r0_curve(
@@ -63,7 +60,7 @@ def r0_map(model: Model, *, surface: bool = False, **axes: ArrayLike) -> Panel:
     def draw(ax: Axes) -> None:
         if surface:
             ax.plot_surface(*np.meshgrid(xs, ys), heights, cmap="cividis", linewidth=0)  # type: ignore[attr-defined]
-            ax.set(zlabel="$R_0$", xlabel=mathtext(across), ylabel=mathtext(up))
+            ax.set(zlabel="$R_0$", xlabel=mathtext(across, model), ylabel=mathtext(up, model))
             ax.locator_params(nbins=4)
             ax.view_init(25, -125)  # type: ignore[attr-defined]
             ax.set_box_aspect(None, zoom=0.88)  # type: ignore[call-arg]
@@ -94,6 +91,8 @@ def bifurcation(
     title: str = "",
 ) -> Panel:
     """Equilibria against the parameter: stable ones solid, unstable ones dashed."""
+    if not result.branches:
+        raise ModelError("There is no branch of equilibria to draw.")
     marks = [
         *result.folds,
         result.critical or model.parameters[result.parameter] or 1.0,
@@ -106,7 +105,9 @@ def bifurcation(
         xs, ys = [], []
         for branch in result.branches:
             heights = (
-                prevalence(model, branch) if state == "prevalence" else branch[state].to_numpy()
+                prevalence(model, branch.reset_index())
+                if state == "prevalence"
+                else branch[state].to_numpy()
             )
             # Each part runs on to the first point of the next, so that no gap shows.
             member = (branch["stable"] != (not stable)).to_numpy()

@@ -116,6 +116,7 @@ def varying(
 ) -> list[Panel]:
     """A panel for each state, with a line for each value of one parameter."""
     models = {
-        f"{mathtext(name)} = {value:g}": model.with_values(**{name: value}) for value in values
+        f"{mathtext(name, model)} = {value:g}": model.with_values(**{name: value})
+        for value in values
     }
     return side_by_side(models, states, until, title=title, log=log)

@@ -1,38 +1,70 @@
 """What a run finds out about one model. Each thing is computed once."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TypeVar
 
+import numpy as np
+
+from ...modelling import markup
 from ...modelling.errors import ModelError
 from ...modelling.model import Model
-from ...outlook.long_run import LongRun, long_run
+from ...outlook.long_run import UNKNOWN, LongRun, long_run
 from ...steady.equilibria import Equilibria, find_equilibria
-from ...threshold.r0_value import r0
+from ...threshold.r0_value import r0, r0_at_start
+from ...threshold.sensitivity import sensitivity_indices
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
 class Findings:
+    """What cannot be found is None, and `missing` says why, so that it costs nothing else."""
+
     model: Model
+    missing: dict[str, str] = field(default_factory=dict)
+
+    def _attempt(self, name: str, find: Callable[[Model], T]) -> T | None:
+        try:
+            return find(self.model)
+        except ModelError as reason:
+            self.missing[name] = str(reason)
+            return None
 
     @cached_property
-    def _r0_or_reason(self) -> float | str:
-        try:
-            return r0(self.model)
-        except ModelError as reason:
-            return str(reason)
-
-    @property
     def r0(self) -> float | None:
-        return None if isinstance(self._r0_or_reason, str) else self._r0_or_reason
+        return self._attempt("r0", r0)
 
-    @property
-    def why_no_r0(self) -> str:
-        return self._r0_or_reason if isinstance(self._r0_or_reason, str) else ""
+    @cached_property
+    def r0_at_start(self) -> float | None:
+        return None if self.r0 is None else r0_at_start(self.model)
+
+    @cached_property
+    def sensitivity(self) -> dict[str, float]:
+        return {} if self.r0 is None else sensitivity_indices(self.model).to_dict()
 
     @cached_property
     def equilibria(self) -> Equilibria:
-        return find_equilibria(self.model)
+        found = self._attempt("equilibria", find_equilibria)
+        return (
+            Equilibria([], False, self.missing["equilibria"], self.model)
+            if found is None
+            else found
+        )
 
     @cached_property
     def long_run(self) -> LongRun:
-        return long_run(self.model, self.equilibria)
+        found = self._attempt("long_run", lambda model: long_run(model, self.equilibria))
+        return found or LongRun(
+            UNKNOWN, np.nan, words=f"the outcome is not known. {self.missing['long_run']}"
+        )
+
+    def threshold(self, symbol: str, digits: int) -> str:
+        """R0 in a few words."""
+        if self.r0 is None:
+            return f"No {symbol}"
+        words = f"{symbol} = {markup.number(self.r0, digits)}"
+        if self.r0_at_start is None:
+            return words
+        return f"{words} in the end, but {markup.number(self.r0_at_start, digits)} at the start"

@@ -8,7 +8,6 @@ from importlib.metadata import version
 from typing import Any
 
 from ...modelling.model import Model
-from ...threshold.sensitivity import sensitivity_indices
 from .findings import Findings
 
 FORMAT = 1
@@ -36,10 +35,16 @@ def _entry(found: Findings) -> dict[str, Any]:
             for point in equilibria
         ],
         "equilibria_complete": equilibria.complete,
-        "sensitivity": {} if found.r0 is None else sensitivity_indices(model).to_dict(),
-        "long_run": {"outcome": end.outcome, "prevalence": end.prevalence},
+        "sensitivity": found.sensitivity,
+        "long_run": {
+            "outcome": end.outcome,
+            "prevalence": end.prevalence,
+            "share": end.share,
+            "words": end.words,
+        },
     }
-    return entry | {"why_no_r0": found.why_no_r0} if found.why_no_r0 else entry
+    extras = {"why_no_r0": found.missing.get("r0"), "r0_at_start": found.r0_at_start}
+    return entry | {name: value for name, value in extras.items() if value is not None}
 
 
 def _finite(value: Any) -> Any:

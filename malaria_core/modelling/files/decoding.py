@@ -53,3 +53,9 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
     if "\0" in text:
         raise ModelError(f"{path}: not a text file. Save it as plain text in UTF-8.")
     return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+
+
+def guess_notice(data: bytes, path: Path) -> str:
+    """A sentence for the user if the encoding could only be guessed."""
+    guess = detect_encoding(data)
+    return f"{path} is not UTF-8, so it was read as {guess}." if guess.startswith("cp") else ""

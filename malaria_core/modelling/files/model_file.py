@@ -1,9 +1,7 @@
 """Reads a model file. docs/model-file.md describes the format."""
 
-import graphlib
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+import warnings
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -13,10 +11,9 @@ import sympy as sp
 
 from .. import names
 from ..errors import ModelError
-from ..formulas.limits import check_extent, check_nesting
-from ..formulas.parsing import names_in, parse, read_value
-from ..model import Description, Flow, Model, Structure, parameter_symbol, state_symbol
-from .decoding import decode, read_bytes
+from ..model import Flow, Model, Structure
+from .declarations import at_place, check_keys, read_declarations, read_formula
+from .decoding import decode, guess_notice, read_bytes
 from .equation_flows import flows_from_equations
 from .flow_checks import check_flows
 from .typed_toml import read_toml
@@ -29,13 +26,9 @@ MAX_COUNT = {"states": 50, "parameters": 500, "definitions": 200, "flows": 500}
 _TOP_KEYS = {
     "format": int, "title": str, "time_unit": str, "infected": list, "flows": list,
     "equations": dict, "new_infections": dict, "definitions": dict, "states": dict,
-    "parameters": dict,
+    "parameters": dict, "prevalence": str,
 }  # fmt: skip
 _FLOW_KEYS = {"from": str, "to": str, "rate": object, "infection": bool}
-_STATE_KEYS = {"initial": object, "meaning": str, "unit": str, "range": list, "source": str}
-_PARAMETER_KEYS = {"value": object, "meaning": str, "unit": str, "range": list, "source": str}
-_KINDS = {int: "a whole number", str: "text in quotes", list: "a list in [ ]", dict: "a table",
-          bool: "true or false, without quotes"}  # fmt: skip
 
 
 def bundled_models() -> list[str]:
@@ -58,111 +51,25 @@ def load_model(source: str | os.PathLike[str]) -> Model:
     """The model with this bundled name, or in the TOML file at this path."""
     path = model_path(source)
     origin = path.name if path.parent == BUNDLED else str(path)
-    model = _read(decode(read_bytes(path, MAX_BYTES), path), path.stem, origin)
+    data = read_bytes(path, MAX_BYTES)
+    model = read_model(decode(data, path), path.stem, origin)
+    if notice := guess_notice(data, path):
+        warnings.warn(f"{notice} If its text looks wrong, save it as UTF-8.", stacklevel=2)
     return model.with_values()  # A copy, so that a caller cannot edit the cached one.
-
-
-@contextmanager
-def _at(place: str) -> Iterator[None]:
-    try:
-        yield
-    except ModelError as error:
-        raise ModelError(f"{place}: {error}") from None
-
-
-def _check_keys(table: object, allowed: Mapping[str, type], *required: str) -> dict[str, Any]:
-    if not isinstance(table, dict):
-        raise ModelError(f"expected a table such as {{ {required[0]} = ... }}.")
-    for key, value in table.items():
-        if key not in allowed:
-            raise ModelError(f"unknown key {key!r}. {names.suggestion(key, allowed)}")
-        if not isinstance(value, allowed[key]):
-            raise ModelError(f"{key!r} must be {_KINDS[allowed[key]]}.")
-    for key in required:
-        if key not in table or table[key] in ([], {}):
-            raise ModelError(f"{key!r} is missing or empty. Add it.")
-    return table
-
-
-def _declare(document: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    """The three tables that declare names, with the names normalised and checked."""
-    tables: dict[str, dict[str, Any]] = {"states": {}, "parameters": {}, "definitions": {}}
-    taken: dict[str, str] = {}
-    for section, table in tables.items():
-        for typed, entry in document.get(section, {}).items():
-            name = names.normalise(typed)
-            with _at(f"[{section}] {typed}"):
-                if not names.NAME.fullmatch(name) or len(name) > 60:
-                    raise ModelError("a name is a letter, then up to 59 letters, digits or _.")
-                if name in taken:
-                    raise ModelError(f"the name is already {taken[name]}. Rename one.")
-            table[name], taken[name] = entry, f"declared in [{section}]"
-        if section == "states":
-            taken = (
-                names.as_starts({s: f"used for the initial value of {s}" for s in table}) | taken
-            )
-    return tables
-
-
-def _quantity(name: str, entry: object, keys: Mapping[str, type]) -> tuple[float, Description]:
-    value_key = next(iter(keys))
-    table = _check_keys(entry if isinstance(entry, dict) else {value_key: entry}, keys, value_key)
-    limits = None
-    if "range" in table:
-        ends = [read_value("range", end) for end in table["range"]]
-        if len(ends) != 2 or ends[0] >= ends[1]:
-            raise ModelError("'range' must be [low, high], with low below high.")
-        limits = (ends[0], ends[1])
-    texts = {key: table.get(key, "") for key in ("meaning", "unit", "source")}
-    return read_value(name, table[value_key]), Description(**texts, range=limits)
-
-
-def _formula(
-    entry: object, symbols: Mapping[str, sp.Expr], defined: Mapping[str, sp.Expr]
-) -> sp.Expr:
-    if isinstance(entry, bool) or not isinstance(entry, str | int | float):
-        raise ModelError("expected a formula in quotes.")
-    expression = parse(str(entry), symbols)
-    check_extent(expression, {symbols[name]: meaning for name, meaning in defined.items()})
-    return expression
-
-
-def _definitions(table: dict[str, Any], symbols: Mapping[str, sp.Expr]) -> dict[str, sp.Expr]:
-    uses = {
-        name: [
-            used for word in dict.fromkeys(names_in(str(text))) if (used := names.find(word, table))
-        ]
-        for name, text in table.items()
-    }
-    try:
-        order = list(graphlib.TopologicalSorter(uses).static_order())
-    except graphlib.CycleError as error:
-        circle = " -> ".join(reversed(error.args[1]))
-        raise ModelError(
-            f"[definitions]: {circle} is circular. Write one of them in states and parameters."
-        ) from None
-    defined: dict[str, sp.Expr] = {}
-    depth: dict[str, int] = {}
-    for name in order:
-        with _at(f"[definitions] {name}"):
-            depth[name] = 1 + max((depth[used] for used in uses[name]), default=0)
-            check_nesting(depth[name])
-            defined[name] = _formula(table[name], symbols, defined)
-    return defined
 
 
 def _with_flows(structure: Structure, entries: list[Any]) -> Structure:
     flows = []
     for number, entry in enumerate(entries, start=1):
-        with _at(f"flow {number}"):
-            table = _check_keys(entry, _FLOW_KEYS, "rate")
+        with at_place(f"flow {number}"):
+            table = check_keys(entry, _FLOW_KEYS, "rate")
             source, target = (
                 names.resolve(table[end], structure.states, "state") if end in table else None
                 for end in ("from", "to")
             )
             if source == target:
                 raise ModelError("give 'from', 'to' or both, as two different states.")
-            rate = _formula(table["rate"], structure.symbols, structure.definitions)
+            rate = read_formula(table["rate"], structure.symbols, structure.definitions)
             flows.append(Flow(source, target, rate, table.get("infection", False)))
     equations = {
         state: sp.Add(*(f.rate * ((f.target == state) - (f.source == state)) for f in flows))
@@ -177,11 +84,11 @@ def _with_equations(
     def by_state(section: str, allowed: tuple[str, ...], kind: str) -> dict[str, sp.Expr]:
         formulas = {}
         for typed, entry in document.get(section, {}).items():
-            with _at(f"[{section}] {typed}"):
+            with at_place(f"[{section}] {typed}"):
                 state = names.resolve(typed, allowed, kind)
                 if state in formulas:
                     raise ModelError(f"{state} is given twice. Keep one.")
-                formulas[state] = _formula(entry, structure.symbols, structure.definitions)
+                formulas[state] = read_formula(entry, structure.symbols, structure.definitions)
         return formulas
 
     equations = by_state("equations", structure.states, "state")
@@ -192,61 +99,59 @@ def _with_equations(
     return replace(structure, flows=flows_from_equations(structure, infections, values))
 
 
+def _check_outline(document: dict[str, Any]) -> None:
+    if document.get("format", FORMAT) != FORMAT:
+        raise ModelError(f"this version reads format = {FORMAT}. Upgrade malaria-core.")
+    for section in ("states", "parameters", "definitions", "equations", "new_infections"):
+        table = document.get(section)
+        for key in ("flows", "infected"):
+            if isinstance(table, dict) and isinstance(table.get(key), list):
+                raise ModelError(f"{key!r} is under [{section}]. Move it above the first [table].")
+    check_keys(document, _TOP_KEYS, "states", "infected")
+    for section, limit in MAX_COUNT.items():
+        if len(document.get(section, ())) > limit:
+            raise ModelError(f"the number of {section} is past the limit of {limit}.")
+    if ("equations" in document or "new_infections" in document) == ("flows" in document):
+        raise ModelError("give either 'flows', or [equations] with [new_infections].")
+
+
+def _with_infected(structure: Structure, document: dict[str, Any]) -> Structure:
+    with at_place("'infected'"):
+        infected = tuple(
+            names.resolve(name, structure.states, "state") for name in document["infected"]
+        )
+        if len(set(infected)) < len(infected):
+            raise ModelError("a state is listed twice. Keep one.")
+    share = None
+    if "prevalence" in document:
+        with at_place("'prevalence'"):
+            share = read_formula(document["prevalence"], structure.symbols, structure.definitions)
+    return replace(structure, infected=infected, prevalence=share)
+
+
 @lru_cache(maxsize=32)
-def _read(text: str, name: str, origin: str) -> Model:
-    with _at(origin):
+def read_model(text: str, name: str, origin: str) -> Model:
+    with at_place(origin):
         document = read_toml(text)
-        if document.get("format", FORMAT) != FORMAT:
-            raise ModelError(f"this version reads format = {FORMAT}. Upgrade malaria-core.")
-        for section in ("states", "parameters", "definitions"):
-            table = document.get(section)
-            for key in ("flows", "infected"):
-                if isinstance(table, dict) and isinstance(table.get(key), list):
-                    raise ModelError(
-                        f"{key!r} is under [{section}]. Move it above the first [table]."
-                    )
-        _check_keys(document, _TOP_KEYS, "states", "infected")
-        for section, limit in MAX_COUNT.items():
-            if len(document.get(section, ())) > limit:
-                raise ModelError(f"the number of {section} is past the limit of {limit}.")
-        as_equations = "equations" in document or "new_infections" in document
-        if as_equations == ("flows" in document):
-            raise ModelError("give either 'flows', or [equations] with [new_infections].")
-
-        tables = _declare(document)
-        values: dict[str, float] = {}
-        descriptions: dict[str, Description] = {}
-        for section, keys in (("parameters", _PARAMETER_KEYS), ("states", _STATE_KEYS)):
-            for key, entry in tables[section].items():
-                with _at(f"[{section}] {key}"):
-                    values[key], descriptions[key] = _quantity(key, entry, keys)
-        states, parameters = tuple(tables["states"]), tuple(tables["parameters"])
-        with _at("'infected'"):
-            infected = tuple(
-                names.resolve(state, states, "state") for state in document["infected"]
-            )
-            if len(set(infected)) < len(infected):
-                raise ModelError("a state is listed twice. Keep one.")
-
-        symbols = {key: state_symbol(key) for key in (*states, *tables["definitions"])}
-        symbols |= {key: parameter_symbol(key) for key in parameters}
-        definitions = _definitions(tables["definitions"], symbols)
-        structure = Structure(states, infected, parameters, definitions, flows=(), equations={})
-        if as_equations:
-            structure = _with_equations(structure, document, values)
-        else:
+        _check_outline(document)
+        declared = read_declarations(document)
+        structure = _with_infected(declared.structure, document)
+        model = Model(
+            name=name,
+            title=document.get("title", name),
+            parameters={key: declared.numbers[key] for key in structure.parameters},
+            initial={state: declared.numbers[key] for key, state in structure.started.items()},
+            structure=structure,
+            descriptions=declared.descriptions,
+            file_values={},
+            origin=origin,
+            time_unit=document.get("time_unit", "days"),
+            followers=declared.followers,
+            file_followers=declared.followers,
+        ).with_numbers({})
+        if "flows" in document:
             structure = _with_flows(structure, document["flows"])
-            check_flows(structure, values)
-
-    model = Model(
-        name=name,
-        title=document.get("title", name),
-        parameters={key: values[key] for key in parameters},
-        initial={key: values[key] for key in states},
-        structure=structure,
-        descriptions=descriptions,
-        file_values={},
-        origin=origin,
-        time_unit=document.get("time_unit", "days"),
-    )
-    return replace(model, file_values=model.values)
+            check_flows(structure, model.parameters)
+        else:
+            structure = _with_equations(structure, document, model.parameters)
+    return replace(model, structure=structure, file_values=model.values)

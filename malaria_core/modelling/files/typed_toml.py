@@ -1,5 +1,6 @@
-"""TOML as people type it: Greek keys, curly quotes, and fractions without quotes."""
+"""TOML as people type it: Greek keys, curly quotes, bare formulas, and tables over several lines."""
 
+import json
 import re
 import tomllib
 from typing import Any
@@ -10,23 +11,56 @@ MAX_BRACKETS = 10
 
 _STRING = r'"""[\s\S]*?"""|' + r"'''[\s\S]*?'''|" + r'"(?:[^"\\\n]|\\.)*"|' + r"'[^'\n]*'"
 _PIECE = re.compile(
-    rf"(?P<kept>{_STRING}|#.*)"
-    r"|[“”„](?P<curly>[^“”„\"\n]*)[“”\"]"
-    r"|(?P<key>(?<![\w-])[\w-]+)(?=[^\S\n]*=)"
-    r"|=[^\S\n]*(?P<number>[-+−–.(\d][^,}\]#\n\"]*|(?:True|False|TRUE|FALSE)\b)"
-    r"|(?P<space>[^\S\n\t ]|\u200b)"
+    rf"(?P<text>{_STRING})|(?P<comment>#.*)|[“”„](?P<curly>[^“”„\"\n]*)[“”\"]"
+    r"|(?P<sign>[\[\]{}=,\n])|(?P<space>\s|\u200b)"
+    r"|(?P<bare>(?:[^\[\]{}=,\n#\"'“”„])+)|(?P<stray>.)",
 )
 
 
-def _strict(piece: re.Match[str]) -> str:
-    if piece["curly"] is not None:
-        return f'"{piece["curly"]}"'
-    if piece["key"]:
-        return piece[0] if piece[0].isascii() else f'"{piece[0]}"'
-    if piece["number"]:
-        text = piece["number"].strip()
-        return f"= {text.lower()} " if text.isalpha() else f"= '{text}' "
-    return " " if piece["space"] else piece[0]
+def _bare_value(text: str) -> str:
+    if text.lower() in ("true", "false"):
+        return text.lower()
+    try:
+        tomllib.loads(f"x = {text}")
+    except ValueError:
+        return f"'{text}'"
+    return text
+
+
+def _as_strict(text: str) -> str:
+    """Valid TOML where the meaning is plain. Every table ends on the line on which it did."""
+    out, opened, in_value, held_lines = list[str](), list[str](), False, 0
+    for piece in _PIECE.finditer(text):
+        word, inside = piece[0], opened[-1] if opened else ""
+        if piece["curly"] is not None:
+            word = f'"{piece["curly"]}"'
+        elif piece["space"] or (piece["comment"] and "{" in opened):
+            continue
+        elif piece["bare"]:
+            word = word.replace("\u200b", "").strip()
+            word = _bare_value(word) if in_value else word if word.isascii() else f'"{word}"'
+        elif word == "\n" and "{" in opened:
+            held_lines += 1
+            continue
+        elif word in ("[", "{"):
+            opened.append(word if in_value else "header")
+            in_value = in_value and word == "["
+        elif word in ("]", "}") and opened:
+            if word == "}" and out[-1] == ",":
+                out.pop()
+            in_value = opened.pop() != "header"
+        elif word == "=" or (word in ",\n" and inside != "["):
+            in_value = word == "="
+        if word == "\n":
+            word, held_lines = "\n" * (1 + held_lines), 0
+        out.append(word)
+    return "".join(out)
+
+
+def _latex_as_typed(text: str) -> str:
+    """Between double quotes, TOML would read the start of \\beta as a backspace."""
+    single = r"""(\blatex\s*=\s*)["“]((?:[^"”\\\n]|\\[^\\"”\n])*)["”]"""
+    return re.sub(single, lambda found: found[1] + json.dumps(found[2], ensure_ascii=False), text)
 
 
 def _check_depth(text: str) -> None:
@@ -56,11 +90,12 @@ def _explain(error: ValueError, text: str) -> ModelError:
 
 def read_toml(text: str) -> dict[str, Any]:
     _check_depth(text)
+    text = _latex_as_typed(text)
     try:
         return tomllib.loads(text)
     except ValueError:
         # The repair keeps every line in place, so its errors point into the user's file.
         try:
-            return tomllib.loads(_PIECE.sub(_strict, text))
+            return tomllib.loads(_as_strict(text))
         except ValueError as error:
             raise _explain(error, text) from None

@@ -22,28 +22,47 @@ class OutOfReach(Exception):
 def exact(value: float) -> fmpq:
     """The fraction that a person meant by this float: 1/15, or the decimal as typed."""
     simple = Fraction(value).limit_denominator(10**7)
-    return fmpq(*(simple if float(simple) == value else Fraction(repr(value))).as_integer_ratio())
+    # A value that is worked out from others, as 0.1 + 0.2 is, can be off in its last bit.
+    is_meant = abs(float(simple) - value) <= math.ulp(value)
+    return fmpq(*(simple if is_meant else Fraction(repr(value))).as_integer_ratio())
 
 
 def ring(size: int) -> fmpq_mpoly_ctx:
     return fmpq_mpoly_ctx.get(("x", max(size, 1)), "deglex")
 
 
+def _within_reach(*polynomials: fmpq_mpoly, limit: int = MAX_TERMS) -> None:
+    """FLINT cannot be interrupted, so the size of its work is bounded before each call."""
+    if max(map(len, polynomials)) > limit:
+        raise OutOfReach("the polynomials grow too large")
+
+
+def _shared_factor(left: fmpq_mpoly, right: fmpq_mpoly) -> fmpq_mpoly:
+    _within_reach(left, right, limit=5 * MAX_TERMS)
+    return left.gcd(right)
+
+
+def factorise(polynomial: fmpq_mpoly) -> tuple[fmpq, list[tuple[fmpq_mpoly, int]]]:
+    _within_reach(polynomial)
+    return polynomial.factor()
+
+
 def _lowest_terms(top: fmpq_mpoly, bottom: fmpq_mpoly) -> Ratio:
-    shared = top.gcd(bottom)
+    shared = _shared_factor(top, bottom)
     return top / shared, bottom / shared
 
 
 def add(left: Ratio, right: Ratio) -> Ratio:
     if left[1] == right[1]:
         return left[0] + right[0], left[1]
-    shared = left[1].gcd(right[1])
+    shared = _shared_factor(left[1], right[1])
     to_left, to_right = right[1] / shared, left[1] / shared
     return product(left[0], to_left) + product(right[0], to_right), product(left[1], to_left)
 
 
 def product(left: fmpq_mpoly, right: fmpq_mpoly) -> fmpq_mpoly:
-    if len(left) * len(right) > 200 * MAX_TERMS or max(len(left), len(right)) > MAX_TERMS:
+    _within_reach(left, right)
+    if len(left) * len(right) > 25 * MAX_TERMS:
         raise OutOfReach("the polynomials grow too large")
     return left * right
 
@@ -163,7 +182,7 @@ def is_positive(expression: sp.Expr) -> bool:
 
 
 def product_of_factors(polynomial: fmpq_mpoly, variables: list[sp.Expr]) -> sp.Expr:
-    number, factors = polynomial.factor()
+    number, factors = factorise(polynomial)
     parts = (as_expression(factor, variables) ** int(power) for factor, power in factors)
     return sp.Mul(sp.Rational(int(number.p), int(number.q)), *parts)
 

@@ -10,21 +10,34 @@ from ..errors import ModelError
 MAX_LENGTH = 2000
 MAX_NESTING = 30
 MAX_EXPONENT = 50
+MAX_IN_EXPONENT = 700  # The exponential of more is past the largest float.
 MAX_DEGREE = 200
 MAX_SIZE = 5000
 MAX_DIGITS = 300
 
 
-def check_nesting(levels: float) -> None:
+def check_nesting(levels: int) -> None:
     if levels > MAX_NESTING:
         raise ModelError(f"nesting is past the limit of {MAX_NESTING} levels.")
 
 
 @dataclass(frozen=True)
 class _Extent:
-    size: int = 1
+    size: int = 0
     depth: int = 0
     degree: float = 1
+
+
+def _brackets(whole: sp.Expr, part: sp.Expr) -> int:
+    """How many levels of brackets must stand round a part, at the least."""
+    if whole.is_Function or whole.func in (sp.Min, sp.Max):
+        return 1
+    in_a_power = (
+        whole.is_Pow
+        and bool(part.args)
+        and not (whole.exp.is_Integer and whole.exp < 0 and not part.is_Add)
+    )
+    return 1 if in_a_power or (whole.is_Mul and part.is_Add) else 0
 
 
 def check_extent(expression: sp.Expr, definitions: Mapping[sp.Expr, sp.Expr] | None = None) -> None:
@@ -41,13 +54,15 @@ def check_extent(expression: sp.Expr, definitions: Mapping[sp.Expr, sp.Expr] | N
         if definitions and part in definitions:
             return measure(definitions[part])
         if not part.args:
-            return _Extent(degree=int(part.is_Symbol))
+            return _Extent(size=int(part.is_Symbol), degree=int(part.is_Symbol))
         inner = [measure(argument) for argument in part.args]
         degree = (sum if part.is_Mul else max)(extent.degree for extent in inner)
         if part.is_Pow and part.exp.is_Rational:
             degree = max(degree, 1) * max(abs(float(part.exp)), 1)
-        size, depth = sum(e.size for e in inner), 1 + max(e.depth for e in inner)
-        check_nesting(depth / 2)  # A level of brackets holds a sum of products.
+        size = sum(extent.size for extent in inner)
+        written = (definitions.get(a, a) if definitions else a for a in part.args)
+        depth = max(e.depth + _brackets(part, a) for e, a in zip(inner, written, strict=True))
+        check_nesting(depth)
         if degree > MAX_DEGREE:
             raise ModelError(f"its exponents add up past the limit of {MAX_DEGREE}.")
         if size > MAX_SIZE:

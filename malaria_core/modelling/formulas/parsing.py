@@ -8,13 +8,23 @@ import unicodedata
 from collections.abc import Callable, Mapping
 from fractions import Fraction
 from functools import partial
+from itertools import accumulate
 
 import sympy as sp
 
 from .. import names
 from ..errors import ModelError
-from .limits import MAX_DIGITS, MAX_EXPONENT, MAX_LENGTH, check_extent, check_nesting
+from .exact_algebra import factored
+from .limits import (
+    MAX_DIGITS,
+    MAX_EXPONENT,
+    MAX_IN_EXPONENT,
+    MAX_LENGTH,
+    check_extent,
+    check_nesting,
+)
 
+_DEEPEST_NEST = 7
 FUNCTIONS: dict[str, tuple[Callable[..., sp.Expr], int]] = {
     "exp": (lambda x: _power(sp.E, x), 1), "log": (sp.log, 1), "ln": (sp.log, 1),
     "sqrt": (sp.sqrt, 1), "tanh": (sp.tanh, 1),
@@ -29,7 +39,7 @@ _TYPESET = str.maketrans(
     | {"[": "(", "]": ")", "ˆ": "^", "∆": "Δ"}
 )
 _TOKEN = re.compile(
-    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    r"(?P<number>(?:[0-9]+(?:_[0-9]{3})*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
     rf"|(?P<name>{names.NAME.pattern})|(?P<sign>\*\*|[-+*/^(),])|(?P<other>\S)"
 )
 
@@ -52,7 +62,7 @@ def names_in(text: str) -> list[str]:
 
 def _literal(text: str) -> sp.Rational:
     mantissa, _, exponent = text.lower().partition("e")
-    if max(len(mantissa), abs(int(exponent or 0))) > MAX_DIGITS:
+    if max(sum(map(str.isdigit, mantissa)), abs(int(exponent or 0))) > MAX_DIGITS:
         raise ModelError(f"the number {text[:20]} is past the limit of {MAX_DIGITS} digits.")
     return sp.Rational(*Fraction(text).as_integer_ratio())
 
@@ -68,9 +78,35 @@ def _undeclared(name: str, known: Mapping[str, sp.Expr]) -> ModelError:
     return ModelError(f"{name!r} is not declared. {names.suggestion(name, known)}")
 
 
+def _refuse_delay(word: str, following: list[str], known: Mapping[str, sp.Expr]) -> None:
+    """`following` are the tokens from the bracket after the word."""
+    looks_back = names.find(word, known) and following[1:3] == ["t", "-"]
+    if looks_back or word.lower() in ("delay", "lag", "lagvalue"):
+        raise ModelError(
+            f"{word}(...) is a delay, and delay equations are not supported. Replace the delay by a "
+            "chain of k stages, each left at the rate k/n for a delay of n."
+        )
+
+
+def _without_time_arguments(
+    tokens: list[re.Match[str]], known: Mapping[str, sp.Expr]
+) -> list[re.Match[str]]:
+    """Papers write S(t) for S."""
+    words, dropped = [token[0] for token in tokens], set[int]()
+    for at, word in enumerate(words):
+        if (
+            words[at + 1 : at + 4] == ["(", "t", ")"]
+            and word not in FUNCTIONS
+            and names.find(word, known)
+            and "t" not in known
+        ):
+            dropped |= {at + 1, at + 2, at + 3}
+    return [token for at, token in enumerate(tokens) if at not in dropped]
+
+
 def _translate(text: str, known: Mapping[str, sp.Expr]) -> tuple[str, list[sp.Expr]]:
     """Python source in which every operand is a placeholder, so that `lambda` is just a name."""
-    tokens = list(_TOKEN.finditer(_plain(text)))
+    tokens = _without_time_arguments(list(_TOKEN.finditer(_plain(text))), known)
     for token in tokens:
         if token.lastgroup == "other":
             raise ModelError(f"{token[0]!r} is not allowed. Use names, numbers and + - * / ^ ( ).")
@@ -85,6 +121,8 @@ def _translate(text: str, known: Mapping[str, sp.Expr]) -> tuple[str, list[sp.Ex
         depth += (word == "(") - (word == ")")
         check_nesting(depth)
         called = position + 1 < len(tokens) and tokens[position + 1][0] == "("
+        if called and kind == "name" and word not in FUNCTIONS:
+            _refuse_delay(word, [later[0] for later in tokens[position + 1 :]], known)
         if kind == "sign" or (word in FUNCTIONS and called):
             source.append("**" if word == "^" else word)
             previous = word if word == ")" else ""
@@ -105,17 +143,24 @@ def _translate(text: str, known: Mapping[str, sp.Expr]) -> tuple[str, list[sp.Ex
 
 
 def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
-    factors = [sp.Mul.make_args(term)[0] for term in sp.Add.make_args(exponent)]
-    if any(factor.is_number and abs(factor) > MAX_EXPONENT for factor in factors):
-        raise ModelError(f"an exponent is past the limit of {MAX_EXPONENT}.")
+    for term in sp.Add.make_args(exponent):
+        factor = sp.Mul.make_args(term)[0]
+        if not factor.is_number or (base == sp.E and not term.is_number and not term.has(sp.log)):
+            continue  # SymPy leaves exp(-365*mu) as it is, but would work out 9^999.
+        is_a_degree = (term.is_number and base != sp.E) or term.has(sp.log)
+        limit = MAX_EXPONENT if is_a_degree else MAX_IN_EXPONENT
+        if abs(factor) > limit:
+            raise ModelError(f"an exponent is past the limit of {limit}.")
     return base**exponent
 
 
-def _build(node: ast.expr, operands: list[sp.Expr], depth: int) -> sp.Expr:
-    check_nesting(depth / 3)  # A level of brackets holds a sum of products of powers.
+def _build(
+    node: ast.expr, operands: list[sp.Expr], depth: int, tidy: Callable[[sp.Expr], sp.Expr]
+) -> sp.Expr:
+    check_nesting(depth // 6)  # One level of brackets can hold a call, a sum, a sign, and so on.
 
     def build(child: ast.expr) -> sp.Expr:
-        return _build(child, operands, depth + 1)
+        return _build(child, operands, depth + 1, tidy)
 
     def chain(keep: type, invert: type, inverse: Callable[[sp.Expr], sp.Expr]) -> list[sp.Expr]:
         # A long sum is deep in Python's tree, but it is not nested.
@@ -149,7 +194,7 @@ def _build(node: ast.expr, operands: list[sp.Expr], depth: int) -> sp.Expr:
         case _:
             raise ModelError("only + - * / ^ and brackets are allowed.")
     check_extent(result)
-    return result
+    return tidy(result)
 
 
 def parse(text: str, known: Mapping[str, sp.Expr]) -> sp.Expr:
@@ -162,7 +207,10 @@ def parse(text: str, known: Mapping[str, sp.Expr]) -> sp.Expr:
             tree = ast.parse(source, mode="eval")
         except (SyntaxError, RecursionError, MemoryError):
             raise ModelError("it is incomplete, or a sign is out of place.") from None
-        return _build(tree.body, operands, 0)
+        # SymPy's time for the sign of a continued fraction doubles with each level.
+        levels = max(accumulate((sign == "(") - (sign == ")") for sign in source))
+        is_continued = levels > _DEEPEST_NEST and source.count("/") > _DEEPEST_NEST
+        return _build(tree.body, operands, 0, factored if is_continued else lambda part: part)
     except ModelError as error:
         shown = text if len(text) < 70 else text[:67] + "..."
         raise ModelError(f"in {shown!r}, {error}") from None

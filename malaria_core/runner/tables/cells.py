@@ -11,7 +11,7 @@ from pathlib import Path
 
 from ...modelling import names
 from ...modelling.errors import ModelError
-from ...modelling.files.decoding import decode, detect_encoding, read_bytes
+from ...modelling.files.decoding import decode, guess_notice, read_bytes
 
 MAX_BYTES = 20_000_000
 _ROWS_ABOVE_HEADER = 50
@@ -55,12 +55,8 @@ def _grid(
 def _from_text(
     data: bytes, path: Path, is_name: Callable[[str], bool], encoding: str | None
 ) -> Grid:
-    text, guess = decode(data, path, encoding), detect_encoding(data)
-    notice = ""
-    if encoding is None and guess.startswith("cp"):
-        notice = (
-            f"{path} is not UTF-8, so it was read as {guess}. If names look wrong, give --encoding."
-        )
+    text, guessed = decode(data, path, encoding), guess_notice(data, path)
+    notice = f"{guessed} If names look wrong, give --encoding." if guessed and not encoding else ""
     declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
     grids, problem = [], ""
     for delimiter in declared[1] if declared else ";\t,|":

@@ -21,7 +21,7 @@ from .scenarios import Scenario
 Row = dict[str, object]
 _BEFORE, _AFTER = (
     ["scenario", "model", "status"],
-    ["r0", "endemic_states", "long_run_prevalence", "folder", "message"],
+    ["r0", "endemic_states", "long_run_prevalence", "folder", "message", "prevalence_is"],
 )
 _MOST_NAMED, _MOST_CURVES = 30, 7
 
@@ -52,6 +52,7 @@ def finished_rows(scenario: Scenario, columns: Sequence[str], folder: Path) -> l
                 "model": model,
                 "r0": entry["r0"],
                 "long_run_prevalence": entry["long_run"]["prevalence"],
+                "prevalence_is": entry["long_run"].get("share"),
             }
             | {"endemic_states": sum(point["endemic"] for point in entry["equilibria"])}
         )

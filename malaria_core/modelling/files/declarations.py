@@ -1,0 +1,167 @@
+"""The names that a model file declares: their values, descriptions and definitions."""
+
+import graphlib
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import sympy as sp
+
+from .. import names
+from ..errors import ModelError
+from ..formulas.limits import check_extent, check_nesting
+from ..formulas.parsing import FUNCTIONS, names_in, parse, read_value
+from ..model import Description, Structure, start_symbol
+from .latex_names import checked_latex
+
+_ABOUT = {"meaning": str, "unit": str, "range": list, "source": str, "latex": str}
+_VALUE_KEY = {"parameters": "value", "states": "initial", "definitions": "value"}
+_KINDS = {int: "a whole number", str: "text in quotes", list: "a list in [ ]", dict: "a table",
+          bool: "true or false, without quotes"}  # fmt: skip
+
+
+@contextmanager
+def at_place(place: str) -> Iterator[None]:
+    try:
+        yield
+    except ModelError as error:
+        raise ModelError(f"{place}: {error}") from None
+
+
+def check_keys(table: object, allowed: Mapping[str, type], *required: str) -> dict[str, Any]:
+    if not isinstance(table, dict):
+        raise ModelError(f"expected a table such as {{ {required[0]} = ... }}.")
+    for key, value in table.items():
+        if key not in allowed:
+            raise ModelError(f"unknown key {key!r}. {names.suggestion(key, allowed)}")
+        if not isinstance(value, allowed[key]):
+            raise ModelError(f"{key!r} must be {_KINDS[allowed[key]]}.")
+    for key in required:
+        if key not in table or table[key] in ([], {}):
+            raise ModelError(f"{key!r} is missing or empty. Add it.")
+    return table
+
+
+def _declare(document: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """The three tables that declare names, with the names normalised and checked."""
+    tables: dict[str, dict[str, Any]] = {"states": {}, "parameters": {}, "definitions": {}}
+    taken: dict[str, str] = {}
+    for section, table in tables.items():
+        for typed, entry in document.get(section, {}).items():
+            name = names.normalise(typed)
+            with at_place(f"[{section}] {typed}"):
+                if not names.NAME.fullmatch(name) or len(name) > 60:
+                    raise ModelError("a name is a letter, then up to 59 letters, digits or _.")
+                if name in taken:
+                    raise ModelError(f"the name is already {taken[name]}. Rename one.")
+            table[name], taken[name] = entry, f"declared in [{section}]"
+        if section == "states":
+            taken = (
+                names.as_starts({s: f"used for the initial value of {s}" for s in table}) | taken
+            )
+    return tables
+
+
+def read_formula(
+    entry: object, symbols: Mapping[str, sp.Expr], defined: Mapping[str, sp.Expr]
+) -> sp.Expr:
+    if isinstance(entry, bool) or not isinstance(entry, str | int | float):
+        raise ModelError("expected a formula in quotes.")
+    expression = parse(str(entry), symbols)
+    check_extent(expression, {symbols[name]: meaning for name, meaning in defined.items()})
+    return expression
+
+
+def _in_order(uses: Mapping[str, Iterable[str]], place: str) -> list[str]:
+    try:
+        return list(graphlib.TopologicalSorter(uses).static_order())
+    except graphlib.CycleError as error:
+        circle = " -> ".join(reversed(error.args[1]))
+        raise ModelError(
+            f"{place}: {circle} is circular. Write one of them without the others."
+        ) from None
+
+
+def _definitions(table: dict[str, Any], symbols: Mapping[str, sp.Expr]) -> dict[str, sp.Expr]:
+    uses = {
+        name: [
+            used for word in dict.fromkeys(names_in(str(text))) if (used := names.find(word, table))
+        ]
+        for name, text in table.items()
+    }
+    defined: dict[str, sp.Expr] = {}
+    depth: dict[str, int] = {}
+    for name in _in_order(uses, "[definitions]"):
+        with at_place(f"[definitions] {name}"):
+            depth[name] = 1 + max((depth[used] for used in uses[name]), default=0)
+            check_nesting(depth[name])
+            defined[name] = read_formula(table[name], symbols, defined)
+    return defined
+
+
+def _described(entry: object, value_key: str) -> tuple[object, Description]:
+    given = entry if isinstance(entry, dict) else {value_key: entry}
+    table = check_keys(given, {value_key: object} | _ABOUT, value_key)
+    limits = None
+    if "range" in table:
+        ends = [read_value("range", end) for end in table["range"]]
+        if len(ends) != 2 or ends[0] >= ends[1]:
+            raise ModelError("'range' must be [low, high], with low below high.")
+        limits = (ends[0], ends[1])
+    texts = {key: table.get(key, "") for key in ("meaning", "unit", "source")}
+    latex = checked_latex(table["latex"]) if "latex" in table else ""
+    return table[value_key], Description(**texts, range=limits, latex=latex)
+
+
+def _value_or_formula(name: str, entry: object, structure: Structure) -> float | sp.Expr:
+    """In the formula for a start, a state stands for its own start."""
+    if not isinstance(entry, str) or not set(names_in(entry)) - set(FUNCTIONS):
+        return read_value(name, entry)
+    starts = {structure.symbols[state]: start_symbol(state) for state in structure.states}
+    known = structure.symbols | {symbol.name: symbol for symbol in starts.values()}
+    formula = structure.expand(read_formula(entry, known, structure.definitions))
+    if name in structure.parameters and (used := [s for s in starts if formula.has(s)]):
+        raise ModelError(
+            f"a parameter is constant, but {used[0]} is a state. Write {starts[used[0]]} for its "
+            f"initial value, or move {name} to [definitions] if it changes with {used[0]}."
+        )
+    return formula.xreplace(starts)
+
+
+@dataclass(frozen=True)
+class Declarations:
+    """`structure` has no infected states and no flows yet. A follower's number is not yet known."""
+
+    structure: Structure
+    descriptions: dict[str, Description]
+    numbers: dict[str, float]
+    followers: dict[str, sp.Expr]
+
+
+def read_declarations(document: dict[str, Any]) -> Declarations:
+    tables, descriptions = _declare(document), {}
+    for section, table in tables.items():
+        for name in table:
+            with at_place(f"[{section}] {name}"):
+                table[name], descriptions[name] = _described(table[name], _VALUE_KEY[section])
+    states, parameters = tuple(tables["states"]), tuple(tables["parameters"])
+    unknown = dict.fromkeys(tables["definitions"], sp.S.Zero)
+    structure = Structure(states, (), parameters, unknown, flows=(), equations={})
+    structure = replace(
+        structure, definitions=_definitions(tables["definitions"], structure.symbols)
+    )
+    values = {}
+    for section in ("parameters", "states"):
+        for name, entry in tables[section].items():
+            with at_place(f"[{section}] {name}"):
+                key = names.start_name(name) if section == "states" else name
+                values[key] = _value_or_formula(name, entry, structure)
+    formulas = {name: value for name, value in values.items() if isinstance(value, sp.Expr)}
+    uses = {
+        name: [s.name for s in f.free_symbols if s.name in formulas] for name, f in formulas.items()
+    }
+    followers = {name: formulas[name] for name in _in_order(uses, "the values")}
+    numbers = {name: math.nan if name in formulas else value for name, value in values.items()}
+    return Declarations(structure, descriptions, numbers, followers)
