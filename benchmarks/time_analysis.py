@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import sympy as sp
+from scipy.integrate import solve_ivp
 from timing import seconds
 
 import malaria_core as mc
@@ -53,8 +54,9 @@ def slowest_steps() -> None:
         "simulate": lambda m: mc.simulate(m, np.linspace(0, 365, 366)),
         "long_run": mc.long_run,
     }
+    constant = [name for name in bundled_models() if not mc.load_model(name).depends_on_time]
     for label, step in steps.items():
-        took, name = max((seconds(partial(step, mc.load_model(n))), n) for n in bundled_models())
+        took, name = max((seconds(partial(step, mc.load_model(n))), n) for n in constant)
         print(f"{label}: at most {took:.2f} s ({name})")
 
 
@@ -73,6 +75,30 @@ def large_models() -> None:
         print(f"{name}, {len(model.states)} states, {label}: {ours:.1f} s, {ours / peer:.1f} times")
 
 
+def in_time() -> None:
+    """Each beside one simulation of the same model by solve_ivp."""
+    seasons, budget = map(mc.load_model, ["olaniyi2013_seasons", "osman2017_control"])
+    controls, cost = {"u_1": (0, 0.9), "u_2": (0, 1)}, "E_H + I_H + A_1*u_1^2 + A_2*u_2^2"
+    for label, model, span, step in [
+        ("seasonal r0", seasons, 365, partial(mc.r0, seasons)),
+        (
+            "optimal_control",
+            budget,
+            100,
+            partial(mc.optimal_control, budget, controls, cost=cost, until=100),
+        ),
+    ]:
+        ours, peer = seconds(step), seconds(_by_solve_ivp(model.frozen_at(0), span), 5)
+        print(f"{label}: {ours:.2f} s, as long as {ours / peer:.0f} simulations")
+
+
+def _by_solve_ivp(model: mc.Model, span: float) -> Callable[[], object]:
+    values = {model.symbols[name]: value for name, value in model.parameters.items()}
+    states = [model.symbols[state] for state in model.states]
+    rates = sp.lambdify([sp.Dummy(), states], [rate.subs(values) for rate in model.odes.values()])
+    return partial(solve_ivp, rates, (0, span), list(model.initial.values()), rtol=1e-9, atol=1e-12)
+
+
 def _give_up(model: mc.Model) -> None:
     with suppress(mc.ModelError):
         mc.endemic_polynomial(model, "V")
@@ -83,3 +109,4 @@ if __name__ == "__main__":
     search_for_slips()
     slowest_steps()
     large_models()
+    in_time()

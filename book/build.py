@@ -20,7 +20,7 @@ CONTENTS = {
     "Start here": ["primer"],
     "The papers": PAPERS,
     "Across the papers": ["comparison", "claims"],
-    "Going further": ["your_model", "live"],
+    "Going further": ["interventions", "your_model", "live"],
 }
 LIVE_NOTE = """```{tip}
 The running notebook has sliders here. [Three commands](live.md) give you the live version.
@@ -96,7 +96,7 @@ def build(out: Path) -> int:
     with tempfile.TemporaryDirectory() as scratch:
         source = Path(scratch, "source")
         source.mkdir()
-        for name in ["primer", *PAPERS, "comparison", "your_model"]:
+        for name in ["primer", *PAPERS, "comparison", "interventions", "your_model"]:
             nbformat.write(page(name), source / f"{name}.ipynb")
         (source / "index.md").write_text(front_page(), "utf-8")
         (source / "claims.md").write_text(claims_page(), "utf-8")

@@ -8,10 +8,12 @@ from .dynamics.simulation import simulate
 from .dynamics.sweeps import SweepWarning, sweep
 from .modelling.errors import ModelError
 from .modelling.files.model_file import load_model
-from .modelling.files.sbml_export import to_sbml
 from .modelling.model import Model
+from .modelling.sbml.sbml_export import to_sbml
+from .modelling.sbml.sbml_import import from_sbml
 from .outlook.global_sensitivity import global_sensitivity
 from .outlook.long_run import long_run
+from .outlook.optimal_control import optimal_control
 from .steady.endemic_polynomial import endemic_polynomial
 from .steady.equilibria import find_equilibria
 from .steady.feasible_region import feasible_region
@@ -34,11 +36,13 @@ __all__ = [
     "feasible_region",
     "find_bifurcation",
     "find_equilibria",
+    "from_sbml",
     "global_sensitivity",
     "jacobian",
     "load_model",
     "long_run",
     "next_generation",
+    "optimal_control",
     "prevalence",
     "r0",
     "routh_hurwitz",

@@ -13,7 +13,7 @@ ROOT = Path(__file__).parents[1]
 RELEASED = ROOT / "tests/promises/release_0_1"
 PROGRAMS = Path(sys.executable).parent
 PAPERS = ["adewale", "olaniyi2013", "onuorah2018", "osman2017", "saturated_treatment"]
-NOTEBOOKS = [*PAPERS, "comparison", "primer", "your_model"]
+NOTEBOOKS = [*PAPERS, "comparison", "interventions", "primer", "your_model"]
 
 
 def command(program, *words, **options):

@@ -1,5 +1,9 @@
 """Models of each kind that the core must handle, as the text of model files."""
 
+from pathlib import Path
+
+import malaria_core as mc
+
 
 def model_text(infected, flows, states, parameters, definitions=None):
     """A flow is (from, to, rate); a "!" before the rate marks a new infection."""
@@ -119,3 +123,21 @@ RELAPSE = model_text(
     {"S": 990, "E": 5, "I": 5, "T": 0},
     {"Lam": 20, "d": 0.02, "beta1": 13, "beta2": 5, "nu": 0.1, "r1": 0.5, "r2": 1, "p": 0.3},
 )  # fmt: skip
+
+
+MODELS = Path(__file__).parent / "models"
+
+
+def real(name):
+    return mc.load_model(MODELS / f"{name}.toml")
+
+
+def text_of(name):
+    return (MODELS / f"{name}.toml").read_text()
+
+
+def decay(rate, top="", **values):
+    """I' = -rate * I from 1, so that -log I is the integral of the rate."""
+    parameters = "\n".join(f"{name} = {value}" for name, value in ({"k": 0.1} | values).items())
+    flows = f'flows = [{{ from = "I", rate = "({rate})*I" }}]'
+    return f'infected = ["I"]\n{top}\n{flows}\n[states]\nI = 1\n[parameters]\n{parameters}'

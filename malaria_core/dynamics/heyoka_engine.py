@@ -13,7 +13,10 @@ import numpy as np
 import sympy as sp
 
 from ..modelling.compiled import per_structure
+from ..modelling.errors import ModelError
 from ..modelling.model import Structure
+from ..modelling.timetable import pieces, timetable
+from .simulation import longest_step
 
 # A Taylor method's order rises as its tolerance falls, so accuracy costs it almost nothing.
 TOLERANCE = 1e-14
@@ -35,28 +38,37 @@ class Integrator:
 
 
 @per_structure
-def integrator(structure: Structure) -> Integrator | None:
+def integrator(model_structure: Structure) -> Integrator | None:
     """None if a rate has no Taylor series, as min and max do not."""
     import heyoka
 
+    is_timed = model_structure.is_timed
+    structure = timetable(model_structure).smooth if is_timed else model_structure
     states = {
         structure.symbols[s]: heyoka.expression(f"x{i}") for i, s in enumerate(structure.states)
     }
+    moving = states | ({structure.symbols["t"]: heyoka.time} if is_timed else {})
     constants: dict[sp.Expr, Any] = {}
-    functions = {sp.exp: heyoka.exp, sp.log: heyoka.log, sp.tanh: heyoka.tanh}
+    functions = {
+        sp.exp: heyoka.exp,
+        sp.log: heyoka.log,
+        sp.tanh: heyoka.tanh,
+        sp.sin: heyoka.sin,
+        sp.cos: heyoka.cos,
+    }
 
     # heyoka would expand a product of parameters as a series in time, at the cost of a
     # convolution. So each part without states becomes one input, worked out beforehand.
     def convert(part: sp.Expr) -> Any:
         if part.is_number:
             return heyoka.expression(float(part))
-        if not part.has(*states):
+        if not part.has(*moving):
             return constants.setdefault(part, heyoka.par[len(constants)])
         if part.is_Symbol:
-            return states[part]
+            return moving[part]
         if part.is_Add:
             gathered: dict[sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.Zero)
-            for factor, shape in (term.as_independent(*states, as_Add=False) for term in part.args):
+            for factor, shape in (term.as_independent(*moving, as_Add=False) for term in part.args):
                 gathered[shape] += factor
             return heyoka.sum(
                 [
@@ -64,7 +76,7 @@ def integrator(structure: Structure) -> Integrator | None:
                     for shape, factor in gathered.items()
                 ]
             )
-        factor, shape = part.as_independent(*states, as_Add=False)
+        factor, shape = part.as_independent(*moving, as_Add=False)
         top, bottom = sp.fraction(shape, exact=True)
         if factor != 1:
             return convert(factor) * convert(shape)
@@ -124,6 +136,42 @@ def _trusted(paths: np.ndarray, infected: list[int], aim: float) -> np.ndarray:
     return good
 
 
+def _across_jumps(
+    solver: Any,
+    compiled: Integrator,
+    structure: Structure,
+    parameters: np.ndarray,
+    grid: np.ndarray,
+) -> np.ndarray:
+    """[time, state, lane]. Each lane stops at its own jumps, and is NaN from where it fails."""
+    path = np.full((len(grid), *solver.state.shape), np.nan)
+    path[0] = solver.state
+    try:
+        plans = [pieces(structure, row, grid[-1]) for row in parameters]
+    except ModelError:
+        return path
+    for piece in range(max(len(held) for _, held in plans)):
+        ends = np.array([bounds[min(piece + 1, len(bounds) - 1)] for bounds, _ in plans])
+        now = [held[min(piece, len(held) - 1)] for _, held in plans]
+        begins = np.array(solver.time)
+        with np.errstate(all="ignore"):
+            inputs = compiled.coefficients(np.column_stack([parameters, begins, now]).T)
+        for row, value in zip(solver.pars, inputs, strict=False):
+            row[:] = value
+        longest = longest_step(structure, grid[-1]) or np.inf
+        curve, _ = solver.propagate_until(
+            ends, max_steps=MAX_STEPS, max_delta_t=longest, c_output=True
+        )
+        if curve is None or not np.allclose(solver.time, ends, 1e-14, 0):
+            break
+        span = slice(*np.searchsorted(grid, [begins.min(), ends.max()], "right"))
+        inside = (grid[span, None] > begins) & (grid[span, None] <= ends)
+        if inside.any():
+            found = curve(np.clip(grid[span, None], begins, ends))
+            path[span] = np.where(inside[:, None], found, path[span])
+    return path
+
+
 def fill(
     structure: Structure,
     starts: np.ndarray,
@@ -139,11 +187,19 @@ def fill(
         return np.zeros(len(starts), dtype=bool)
     template, lanes, size = compiled.solver, compiled.solver.batch_size, len(structure.states)
     with np.errstate(all="ignore"):
-        inputs = np.reshape(compiled.coefficients(parameters.T), (-1, len(starts))).T
-        # A batch takes as long as its slowest lane, so rows of like pace go together.
-        order = np.argsort(
-            compiled.pace(starts.T, parameters.T) + np.zeros(len(starts)), kind="stable"
+        # With time in the rates, these values serve only to sort the rows.
+        added = (
+            len(timetable(structure).smooth.parameters) - parameters.shape[1]
+            if structure.is_timed
+            else 0
         )
+        padded = np.pad(parameters, ((0, 0), (0, added))).T
+        inputs = np.reshape(
+            [np.broadcast_to(c, len(starts)) for c in compiled.coefficients(padded)],
+            (-1, len(starts)),
+        ).T
+        # A batch takes as long as its slowest lane, so rows of like pace go together.
+        order = np.argsort(compiled.pace(starts.T, padded) + np.zeros(len(starts)), kind="stable")
     # Troughs are seen only at grid points, so a sparse grid gets more of them.
     probes = np.linspace(0, times[-1], _LEAST_TIMES) if len(times) < _LEAST_TIMES else [0.0]
     grid = np.union1d(times, probes)
@@ -166,7 +222,11 @@ def fill(
             for batch in range(batches):
                 solver.set_time(0.0)
                 state[:], values[:] = block_starts[batch], block_values[batch]
-                paths[batch] = solver.propagate_grid(lane_grid, max_steps=MAX_STEPS)[-1]
+                paths[batch] = (
+                    _across_jumps(solver, compiled, structure, parameters[rows[batch]], grid)
+                    if structure.is_timed
+                    else solver.propagate_grid(lane_grid, max_steps=MAX_STEPS)[-1]
+                )
             with np.errstate(all="ignore"):
                 trusted[rows] = _trusted(paths, infected, aim)
             if not paths.min() >= 0:

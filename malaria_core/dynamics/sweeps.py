@@ -25,10 +25,14 @@ _ROWS_WORTH_PROCESSES = 500
 class SweepWarning(UserWarning):
     """Some rows could not be solved and are NaN. `rows` maps each one's position to the cause."""
 
-    def __init__(self, rows: dict[int, str]) -> None:
-        listed = "; ".join(f"row {row}: {cause}" for row, cause in list(rows.items())[:5])
-        super().__init__(f"{len(rows)} of the rows could not be solved and are NaN ({listed}).")
-        self.rows = rows
+    rows: dict[int, str]
+
+
+def _warning(rows: dict[int, str]) -> SweepWarning:
+    listed = "; ".join(f"row {row}: {cause}" for row, cause in list(rows.items())[:5])
+    warning = SweepWarning(f"{len(rows)} of the rows could not be solved and are NaN ({listed}).")
+    warning.rows = rows
+    return warning
 
 
 def _columns(model: Model, table: pd.DataFrame) -> dict[str, np.ndarray]:
@@ -159,5 +163,5 @@ def sweep(
             bar.update(count)
     if failures:
         result[list(failures)] = np.nan
-        warnings.warn(SweepWarning(failures), stacklevel=2)
+        warnings.warn(_warning(failures), stacklevel=2)
     return result

@@ -69,7 +69,9 @@ class Run:
         self._findings = [Findings(model) for model in self.models.values()]
         for found in self._findings:
             simulate(found.model, [1e-9])  # An undefined start is refused now, before any work.
-            if found.r0 is None:  # Said at once, since a mistake in the file may be the cause.
+            # Said at once, since a mistake in the file may be the cause. A campaign is no mistake.
+            is_campaign = found.model.depends_on_time and found.model.structure.period is None
+            if found.r0 is None and not is_campaign:
                 display(Text(f"**This model has no $R_0$.** {markup.escape(found.missing['r0'])}"))
         self.settings = {
             key: check(key, namespace[key], self.model) for key, check in (settings or {}).items()

@@ -14,6 +14,7 @@ import sympy as sp
 from . import markup, names
 from .errors import ModelError
 from .formulas.parsing import read_value, terms
+from .formulas.switches import TIME
 from .formulas.typesetting import as_text
 
 
@@ -88,11 +89,39 @@ class Structure:
     flows: tuple[Flow, ...]
     equations: Mapping[str, sp.Expr]
     prevalence: sp.Expr | None = None
+    period: sp.Expr | None = None
 
     @cached_property
     def symbols(self) -> dict[str, sp.Symbol]:
         variables = {name: state_symbol(name) for name in (*self.states, *self.definitions)}
         return variables | {name: parameter_symbol(name) for name in self.parameters}
+
+    @cached_property
+    def vocabulary(self) -> dict[str, sp.Expr]:
+        """What a rate may name. A name that the file declares keeps its meaning."""
+        given = {"t": TIME, "pi": sp.pi}
+        return {k: v for k, v in given.items() if not names.find(k, self.symbols)} | self.symbols
+
+    @cached_property
+    def is_timed(self) -> bool:
+        rates = (*self.odes.values(), *(self.expand(flow.rate) for flow in self.flows))
+        return any(rate.has(TIME) for rate in rates)
+
+    def rewritten(self, change: Callable[[sp.Expr], sp.Expr], *added: str) -> Structure:
+        """With each formula changed, and with more parameters."""
+        return replace(
+            self,
+            parameters=(*self.parameters, *added),
+            definitions={name: change(formula) for name, formula in self.definitions.items()},
+            flows=tuple(replace(flow, rate=change(flow.rate)) for flow in self.flows),
+            equations={state: change(formula) for state, formula in self.equations.items()},
+            period=None,
+        )
+
+    @cached_property
+    def frozen(self) -> Structure:
+        """With time as a last parameter, t."""
+        return self.rewritten(lambda rate: rate.xreplace({TIME: parameter_symbol("t")}), "t")
 
     @cached_property
     def started(self) -> dict[str, str]:
@@ -163,6 +192,10 @@ class Model:
     @property
     def infected(self) -> tuple[str, ...]:
         return self.structure.infected
+
+    @property
+    def depends_on_time(self) -> bool:
+        return self.structure.is_timed
 
     @property
     def odes(self) -> dict[str, sp.Expr]:
@@ -250,6 +283,26 @@ class Model:
             initial={state: values[name] for name, state in self.structure.started.items()},
             followers=followers,
         )
+
+    def frozen_at(self, t: float) -> Model:
+        """The model with its rates held as they are at time t, which becomes a parameter."""
+        now = {"t": read_value("t", t)}
+        if not self.structure.is_timed:
+            return self
+        return replace(
+            self,
+            structure=self.structure.frozen,
+            parameters=self.parameters | now,
+            file_values={**self.file_values, **now},
+            descriptions={**self.descriptions, "t": Description("time", self.time_unit)},
+        )
+
+    def require_constant_rates(self, analysis: str) -> None:
+        if self.structure.is_timed:
+            raise ModelError(
+                f"{self.origin}: {analysis} needs constant rates, and these depend on time. "
+                "model.frozen_at(t) holds them as they are at time t."
+            )
 
     def starting_at(self, state: Mapping[str, float]) -> Model:
         return self.with_values(**names.as_starts(state))

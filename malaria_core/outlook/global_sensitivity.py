@@ -13,7 +13,7 @@ from ..dynamics.peaks import peak_prevalence, swept_prevalence
 from ..dynamics.simulation import read_times
 from ..modelling import names
 from ..modelling.errors import ModelError
-from ..modelling.formulas.parsing import read_value
+from ..modelling.formulas.parsing import read_range
 from ..modelling.model import Model
 from ..threshold.disease_free import disease_free_or_none
 from ..threshold.r0_value import r0_with
@@ -71,14 +71,10 @@ def _default_ranges(model: Model, near: np.ndarray | None) -> dict[str, tuple[fl
 def _given_ranges(
     model: Model, ranges: Mapping[str, Sequence[float]]
 ) -> dict[str, tuple[float, float]]:
-    checked = {}
-    for typed, ends in ranges.items():
-        name = names.resolve(typed, model.parameters, "parameter")
-        limits = [read_value(f"The range of {name}", end) for end in np.ravel(ends).tolist()]
-        if len(limits) != 2 or limits[0] >= limits[1]:
-            raise ModelError(f"The range of {name} must be (low, high), with low below high.")
-        checked[name] = (limits[0], limits[1])
-    return checked
+    return {
+        names.resolve(name, model.parameters, "parameter"): read_range(f"The range of {name}", ends)
+        for name, ends in ranges.items()
+    }
 
 
 def _outputs(
@@ -100,10 +96,10 @@ def _check_pace(
     """Times a few samples, once a short run has compiled the model."""
     peak_prevalence(model, table[:1], 0, span[-1] / 1e6)
     pilot, start = table[:_PILOT_ROWS], time.perf_counter()
-    peak_prevalence(model, pilot, span[0], span[-1])
+    _outputs(model, pilot, span, disease_free_or_none(model), tqdm(disable=True))
     if (seconds := (time.perf_counter() - start) * rows / len(pilot)) > patience:
         raise ModelError(
-            f"Global sensitivity would take about {seconds / 60:.0f} minutes, as these trajectories are "
+            f"Global sensitivity would take about {seconds / 60:.0f} minutes, as these samples are "
             "slow to solve. Shorten the time, narrow the ranges, or raise `patience`."
         )
 

@@ -1,41 +1,25 @@
 """Where the initial state ends up, found by following it."""
 
-from dataclasses import dataclass, field
+from dataclasses import replace
 
 import numpy as np
 from scipy.signal import find_peaks
 
 from ..dynamics.peaks import highest
 from ..dynamics.prevalence import Share, infected_share, prevalence
-from ..dynamics.simulation import integrate
+from ..dynamics.simulation import integrate, simulate
 from ..modelling.errors import ModelError
 from ..modelling.model import Model
+from ..modelling.timetable import one_off_times, timetable
 from ..steady.equilibria import Equilibria, Equilibrium, find_equilibria
 from ..steady.numerical_solver import closure
 from ..steady.problem import typical_sizes, whole_problem
 from ..steady.stability import eigenvalues
+from .ending import CYCLES, DIES_OUT, PERSISTS, UNKNOWN, LongRun
 from .outbreak_size import ever_infected
+from .seasonal_run import through_the_seasons
 
-DIES_OUT, PERSISTS, CYCLES, UNKNOWN = "dies out", "persists", "does not settle", "not known"
 _MAX_STEPS, _POINTS = 150_000, 401
-
-
-@dataclass(frozen=True)
-class LongRun:
-    """`outcome` is "dies out", "persists", "does not settle" (it cycles) or "not known".
-
-    `prevalence` is the infected share of the hosts, which `share` names; in a cycle, its average.
-    `peak` is about the highest prevalence on the way. `words` says all this, with the reason.
-    """
-
-    outcome: str
-    prevalence: float
-    share: str = field(default="", compare=False)
-    peak: float = field(default=np.nan, compare=False)
-    words: str = field(default="", compare=False)
-
-    def __repr__(self) -> str:
-        return self.words
 
 
 class _Journey:
@@ -155,6 +139,13 @@ class _Journey:
 
 def long_run(model: Model, equilibria: Equilibria | None = None) -> LongRun:
     """Follows the trajectory over ever longer spans, until it rests at an equilibrium or repeats."""
+    if model.structure.is_timed:
+        if timetable(model.structure).is_stepwise:
+            return _after_the_last_switch(model)
+        if model.structure.period is not None:
+            return through_the_seasons(model)
+        words = "the outcome is not known, because the rates go on changing and have no period"
+        return LongRun(UNKNOWN, np.nan, infected_share(model).name(10_000), words=words)
     journey = _Journey(model, find_equilibria(model) if equilibria is None else equilibria)
     if not journey.reached.any():
         return journey.dies_out()
@@ -182,3 +173,16 @@ def long_run(model: Model, equilibria: Equilibria | None = None) -> LongRun:
     return journey.unknown(
         f"the solution has neither settled nor repeated after {journey.elapsed:.3g} {model.time_unit}"
     )
+
+
+def _after_the_last_switch(model: Model) -> LongRun:
+    last = max(one_off_times(model), default=0.0)
+    path = simulate(model, np.linspace(0, last, 8 * _POINTS))
+    # In exact arithmetic no campaign takes infection to 0, though it can take it below any float.
+    trace = 1e-40 * path.max() * path.columns.isin(model.infected)
+    later = model.frozen_at(2 * last + 1).starting_at(np.maximum(path.iloc[-1], trace).to_dict())
+    ending = long_run(later)
+    # What it says of an outbreak would leave out all before the last switch.
+    words = "infection dies out" if ending.outcome == DIES_OUT else ending.words
+    peak = float(np.fmax(ending.peak, np.max(prevalence(model, path))))
+    return replace(ending, peak=peak, words=words)

@@ -8,7 +8,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from ..lesson.results.writing import write_whole
 from ..modelling.errors import ModelError
+from ..modelling.sbml.sbml_import import import_sbml
 from .copying import copy_notebooks
 from .jobs import job_for
 from .notebooks import inputs_of, open_notebook
@@ -84,6 +86,13 @@ def _parser() -> argparse.ArgumentParser:
     )
     command.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
 
+    command = commands.add_parser("import", help="turn SBML into a model file", allow_abbrev=False)
+    command.add_argument("source", type=_path, metavar="FILE.xml")
+    command.add_argument(
+        "--infected", metavar="A,B", help="the infected states, in place of the proposal"
+    )
+    command.add_argument("--out", type=_path, required=True, metavar="FILE.toml", help="a new file")
+
     command = commands.add_parser("copy", help="copy the notebooks to a folder")
     command.add_argument("folder", type=_path, metavar="DIR")
     command.add_argument("--student", action="store_true", help="leave out the solutions")
@@ -118,6 +127,18 @@ def _run(arguments: argparse.Namespace) -> int:
     )
 
 
+def _import(arguments: argparse.Namespace) -> int:
+    imported, out = import_sbml(arguments.source, arguments.infected), arguments.out
+    if out.exists() and (out.is_dir() or out.read_bytes() != imported.text.encode()):
+        raise ModelError(
+            f"{out} exists, and may hold your edits. Remove it or choose another name."
+        )
+    out.parent.mkdir(parents=True, exist_ok=True)
+    write_whole(out, imported.text.encode())
+    print(*imported.notices, f"Wrote {out}", sep="\n")
+    return 0
+
+
 def main(words: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if words is None else words)
     # argparse would take the -1e-5 of "-p b -1e-5" for an option, and hide the real fault.
@@ -135,6 +156,8 @@ def main(words: Sequence[str] | None = None) -> int:
     try:
         if arguments.command == "reproduce":
             return reproduce(arguments.papers, arguments.out)
+        if arguments.command == "import":
+            return _import(arguments)
         if arguments.command == "copy":
             return copy_notebooks(arguments.folder, student=arguments.student)
         return _run(arguments)

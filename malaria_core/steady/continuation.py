@@ -12,6 +12,7 @@ from scipy.optimize import minimize_scalar
 from ..modelling.errors import ModelError
 from ..modelling.model import Model
 from .numerical_solver import Balance, central_differences, solve_near
+from .stability import eigenvalues
 
 _LONGEST, _SHORTEST, _MAX_POINTS = 0.6, 1e-5, 1500
 
@@ -27,6 +28,10 @@ class Branch:
 
     def residual(self, point: np.ndarray) -> np.ndarray:
         return self.balance.residual(point[:-1], self.model_at(point))
+
+    def spectrum(self, point: np.ndarray) -> np.ndarray:
+        parameters = list(self.model_at(point).parameters.values())
+        return eigenvalues(self.balance.problem, self.balance.state(point[:-1]), parameters)
 
     def slopes(self, point: np.ndarray) -> np.ndarray:
         by_parameter = central_differences(

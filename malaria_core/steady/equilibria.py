@@ -55,7 +55,8 @@ class Equilibria(list[Equilibrium]):
             return markup.number(complex(point.eigenvalues[0]), 3)
 
         if not self:
-            return f"No equilibrium was found. {self.note}"
+            lead = "" if self._model.depends_on_time else "No equilibrium was found. "
+            return lead + markup.escape(self.note)
         rows = [
             [f"${self._model.latex(s)}$", *(markup.number(e.state[s]) for e in self)]
             for s in self[0].state
@@ -107,6 +108,7 @@ def _equilibrium(problem: SteadyProblem, state: np.ndarray) -> Equilibrium | Non
 
 def find_equilibria(model: Model) -> Equilibria:
     """All non-negative steady states: exactly if the rates are rational, else by a search."""
+    model.require_constant_rates("a list of equilibria")
     problem = whole_problem(model)
     try:
         states, searched_because, note = _candidates(problem)

@@ -90,6 +90,7 @@ def _bound(model: Model, states: tuple[str, ...], rate: sp.Expr) -> sp.Expr | No
 
 def feasible_region(model: Model) -> Region:
     """For each population, N' <= g(N) gives the bound g(N) = 0. If N cannot grow, N(0) bounds it."""
+    model.require_constant_rates("the feasible region")
     region = Region()
     for states in model.structure.populations:
         rate = sp.Add(*terms(sp.Add(*(model.odes[state] for state in states))))

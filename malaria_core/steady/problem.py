@@ -130,6 +130,7 @@ def _subsystem(structure: Structure, zeros: tuple[str, ...]) -> Subsystem:
 
 def subsystem(model: Model, *, infection: bool, generic: bool = False) -> Subsystem:
     """`generic` keeps the parameters that happen to be 0."""
+    model.require_constant_rates("a steady state")
     zeros = tuple(name for name, value in model.parameters.items() if value == 0 and not generic)
     return _subsystem(model.structure, zeros + (() if infection else model.infected))
 

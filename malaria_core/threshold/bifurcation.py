@@ -1,5 +1,6 @@
 """What happens to the equilibria as one parameter carries R0 through 1."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -7,7 +8,9 @@ import pandas as pd
 
 from ..modelling import markup, names
 from ..modelling.errors import ModelError
+from ..modelling.formulas.parsing import read_range
 from ..modelling.model import Model
+from ..steady.hopf import Hopf
 from .branches import disease_free_branch, endemic_branches
 from .centre_manifold import Direction, centre_manifold
 from .critical_values import DECADES, scan
@@ -20,7 +23,8 @@ class Bifurcation:
 
     `a` and `b` are the coefficients of Castillo-Chavez and Song (2004), with v · w = 1 and w
     equal to 1 in the first infectious state. `folds` holds the parameter's values at turning
-    points. Each branch is a table of states, indexed by the parameter, plus `endemic` and `stable`.
+    points, and `hopf` the points at which an endemic state starts or stops oscillating. Each branch
+    is a table of states, indexed by the parameter, plus `endemic` and `stable`.
     """
 
     parameter: str
@@ -31,6 +35,7 @@ class Bifurcation:
     folds: list[float]
     branches: list[pd.DataFrame] = field(compare=False)
     note: str
+    hopf: list[Hopf] = field(default_factory=list)
 
     def __repr__(self) -> str:
         return self.note
@@ -84,8 +89,8 @@ def _about_threshold(
 
 
 def _branches(
-    model: Model, parameter: str, roots: list[float]
-) -> tuple[list[pd.DataFrame], list[float]]:
+    model: Model, parameter: str, roots: list[float], between: tuple[float, float] | None
+) -> tuple[list[pd.DataFrame], list[float], list[Hopf]]:
     if model.parameters[parameter] == 0:  # A subsystem leaves out the parameters that are 0.
         model = model.with_numbers(
             {parameter: roots[0] if roots else model.file_values[parameter] or 1e-3}
@@ -95,7 +100,10 @@ def _branches(
     low, high = ends[0] / 1000, ends[1] * 1000
     beside = (roots[0] * 0.97, roots[0] * 1.03) if roots else ()
     seeds = [present * 1.01, *beside, ends[0] / 3, ends[1] * 3]
-    endemic, folds = endemic_branches(model, parameter, seeds, low, high)
+    if between:
+        low, high = between[0] or between[1] / 1e6, between[1]
+        seeds = [s for s in (*seeds, *np.geomspace(low, high, 7)[1::2]) if low < s < high]
+    endemic, folds, hopf = endemic_branches(model, parameter, seeds, low, high)
     values = np.unique(
         [*np.geomspace(low, high, 150), *(root for root in roots if low < root < high)]
     )
@@ -103,19 +111,26 @@ def _branches(
     # Beyond the values at which R0 exists, such as a fraction above 1, a branch means nothing.
     if healthy and present <= (last := healthy[0].index[-1]) < values[-1]:
         endemic = [branch[branch.index <= last] for branch in endemic]
-    return healthy + endemic, folds
+        hopf = [point for point in hopf if point.value <= last]
+    return healthy + endemic, [fold for fold in folds if not between or low <= fold <= high], hopf
 
 
-def find_bifurcation(model: Model, parameter: str) -> Bifurcation:
+def find_bifurcation(
+    model: Model, parameter: str, between: Sequence[float] | None = None
+) -> Bifurcation:
     """The bifurcation at R0 = 1 in one parameter, and the branches of equilibria around it.
 
     It is backward when a > 0: the endemic branch then leaves on the side where R0 < 1. The sign
     of b tells only whether the parameter raises or lowers R0. Branches are followed to a factor
-    of 1000 beyond the critical and the present value.
+    of 1000 beyond the critical and the present value, or else `between` two values.
     """
     parameter = names.resolve(parameter, model.parameters, "parameter")
+    model.require_constant_rates("a bifurcation diagram")
+    limits = None if between is None else read_range("between", between)
     roots, radii = scan(model, parameter)
-    branches, folds = _branches(model, parameter, roots)
+    if limits:
+        roots.sort(key=lambda root: not limits[0] <= root <= limits[1])
+    branches, folds, hopf = _branches(model, parameter, roots, limits)
     found = centre_manifold(model.with_numbers({parameter: roots[0]}), parameter) if roots else None
     note = (
         _about_threshold(model, parameter, roots, found)
@@ -124,7 +139,12 @@ def find_bifurcation(model: Model, parameter: str) -> Bifurcation:
     )
     if folds:
         note += f" An endemic branch folds at {parameter} = {', '.join(f'{fold:.6g}' for fold in folds)}."
+    for point in hopf:
+        cycle = f"{2 * np.pi / point.frequency:.4g} {model.time_unit}"
+        note += (
+            f" There is a Hopf point at {parameter} = {point.value:.6g}, with cycles of {cycle}."
+        )
     direction, a, b = (found.agreed, found.a, found.b) if found else (None, None, None)
     return Bifurcation(
-        parameter, roots[0] if roots else None, direction, a, b, folds, branches, note
+        parameter, roots[0] if roots else None, direction, a, b, folds, branches, note, hopf
     )

@@ -9,9 +9,10 @@ from ..modelling.errors import ModelError
 from ..modelling.model import Model
 from ..steady.continuation import Branch
 from ..steady.equilibria import find_equilibria
+from ..steady.hopf import Hopf, hopf_points
 from ..steady.numerical_solver import Balance
 from ..steady.problem import typical_sizes, whole_problem
-from ..steady.stability import eigenvalues, is_stable
+from ..steady.stability import is_stable
 from .disease_free import disease_free_or_none, find_disease_free
 from .r0_value import r0_with, radius_at
 
@@ -38,11 +39,11 @@ def disease_free_branch(model: Model, parameter: str, values: np.ndarray) -> lis
 
 def endemic_branches(
     model: Model, parameter: str, seeds: list[float], low: float, high: float
-) -> tuple[list[pd.DataFrame], list[float]]:
+) -> tuple[list[pd.DataFrame], list[float], list[Hopf]]:
     problem, near = whole_problem(model), disease_free_or_none(model)
     sizes = typical_sizes(model, problem.start if near is None else near, problem.start)
     traced: list[tuple[np.ndarray, np.ndarray]] = []
-    branches, folds = [], []
+    branches, folds, hopf = [], [], []
     for value in seeds:
         try:
             equilibria = find_equilibria(model.with_values(**{parameter: value}))
@@ -60,21 +61,16 @@ def endemic_branches(
                 points = np.insert(points, index, fold, axis=0)
                 if near is None or np.isfinite(r0_with(model, {parameter: np.exp(fold[-1])}, near)):
                     folds.append(float(np.exp(fold[-1])))
-            states = [branch.balance.state(point[:-1]) for point in points]
+            spectra = [branch.spectrum(point) for point in points]
             rows = [
-                (
-                    np.exp(point[-1]),
-                    state,
-                    is_stable(
-                        eigenvalues(
-                            problem, state, list(branch.model_at(point).parameters.values())
-                        )
-                    ),
-                )
-                for point, state in zip(points, states, strict=True)
+                (np.exp(point[-1]), branch.balance.state(point[:-1]), is_stable(spectrum))
+                for point, spectrum in zip(points, spectra, strict=True)
             ]
+            if len(set(map(len, spectra))) == 1:
+                hopf += hopf_points(branch, points, np.array(spectra))
             branches.append(_table(model, parameter, rows))
-    return branches, sorted(folds)
+    inside = {f"{point.value:.6e}": point for point in hopf if low <= point.value <= high}
+    return branches, sorted(folds), sorted(inside.values(), key=lambda point: point.value)
 
 
 def _passes(points: np.ndarray, seed: np.ndarray) -> bool:

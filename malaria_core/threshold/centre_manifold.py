@@ -13,7 +13,8 @@ from ..steady.continuation import Branch
 from ..steady.numerical_solver import Balance, closure
 from ..steady.problem import typical_sizes, whole_problem
 from .disease_free import find_disease_free
-from .r0_value import checked_matrices, matrices, r0_with
+from .infection_matrices import checked_matrices, matrices
+from .r0_value import r0_with
 from .sensitivity import relative_slope
 
 _NEARBY = 1e-6

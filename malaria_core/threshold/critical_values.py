@@ -1,6 +1,8 @@
 """The values of one parameter at which R0 = 1."""
 
 from contextlib import suppress
+from functools import cache
+from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import brentq
@@ -33,8 +35,39 @@ def scan(model: Model, parameter: str) -> tuple[list[float], np.ndarray]:
     return sorted(roots, key=lambda root: abs(np.log(root / centre))), gaps + 1
 
 
+def _nearest_seasonal(model: Model, parameter: str) -> float | None:
+    """Each R0 is costly, so the search goes outwards, in growing steps, and stops at the first root."""
+    centre = model.parameters[parameter] or model.file_values[parameter] or 1.0
+    reaches = np.append(np.arange(0, 2, 0.2), np.geomspace(2, DECADES * np.log(10), 10))
+
+    @cache
+    def excess(value: float) -> float:
+        return r0_with(model, {parameter: value}, None) - 1
+
+    def exact_excess(value: float) -> float:
+        return r0(model.with_numbers({parameter: value})) - 1
+
+    sides = [1, -1]
+    for near, far in pairwise(reaches):
+        roots = []
+        for side in list(sides):
+            inner, outer = centre * np.exp(side * near), centre * np.exp(side * far)
+            if np.isnan(excess(outer)):  # An amplitude or a share may have passed 1.
+                sides.remove(side)
+                outer = 1.0 if min(inner, outer) < 1 < max(inner, outer) else inner
+            if excess(inner) * excess(outer) <= 0:
+                with suppress(ValueError):
+                    roots.append(brentq(exact_excess, inner, outer, xtol=1e-300, rtol=1e-9))
+        if roots:
+            return min(roots, key=lambda root: abs(np.log(root / centre)))
+    return None
+
+
 def critical_value(model: Model, parameter: str) -> float | None:
     """The positive value nearest the model's at which R0 = 1, within a factor of 1e8, if any."""
     r0(model)  # Without one, "no such value" would hide the cause.
-    roots, _ = scan(model, names.resolve(parameter, model.parameters, "parameter"))
+    parameter = names.resolve(parameter, model.parameters, "parameter")
+    if model.structure.is_timed:
+        return _nearest_seasonal(model, parameter)
+    roots, _ = scan(model, parameter)
     return roots[0] if roots else None

@@ -31,14 +31,19 @@ def no_r0(model: Model, cause: str, remedy: str = "Check the flows.") -> ModelEr
     return model.fault("R0 is undefined", cause, remedy)
 
 
-def find_disease_free(model: Model, near: np.ndarray | None = None) -> DiseaseFree:
-    """`near` is the disease-free state of a model close by, which saves exact algebra."""
+def refuse_imports(model: Model) -> None:
     if flow := spontaneous_infection(model):
         raise no_r0(
             model,
             f"the flow {flow} infects when nobody is infected, so there is no disease-free state",
             "If that is not meant, add the state that drives it to 'infected'.",
         )
+
+
+def find_disease_free(model: Model, near: np.ndarray | None = None) -> DiseaseFree:
+    """`near` is the disease-free state of a model close by, which saves exact algebra."""
+    model.require_constant_rates("a disease-free state or a formula for R0")
+    refuse_imports(model)
     try:
         found = uninfected_states(model, near)
     except ZeroDivisionError:

@@ -14,7 +14,8 @@ from ..modelling.formulas.typesetting import typeset
 from ..modelling.model import Model
 from ..steady.routh_hurwitz import determinant, eigenvalue_symbol
 from .disease_free import disease_free_state, find_disease_free
-from .r0_value import checked_matrices, linearisation, r0_at_start, radius_at
+from .infection_matrices import checked_matrices, linearisation
+from .r0_value import r0_at_start, radius_at
 
 _FITS_A_LINE, _LONGEST_SHOWN = 25, 250
 

@@ -1,101 +1,15 @@
-"""R0 as a number, by the next-generation method of van den Driessche and Watmough (2002)."""
+"""R0 as a number."""
 
 from collections.abc import Mapping
 from contextlib import suppress
 
 import numpy as np
-import sympy as sp
 
-from ..modelling.compiled import Compiled, at, compile_array, derivatives, per_structure
 from ..modelling.errors import ModelError
-from ..modelling.model import Flow, Model, Structure
-from .disease_free import find_disease_free, no_r0
-
-
-@per_structure
-def linearisation(structure: Structure) -> tuple[sp.Matrix, sp.Matrix]:
-    """F and V without infection, the uninfected states still as symbols."""
-    gains = structure.new_infections
-    losses = [gains[state] - structure.odes[state] for state in structure.infected]
-    healthy = {structure.symbols[state]: sp.S.Zero for state in structure.infected}
-    return (
-        derivatives(structure, gains.values(), structure.infected).xreplace(healthy),
-        derivatives(structure, losses, structure.infected).xreplace(healthy),
-    )
-
-
-@per_structure
-def _compiled(structure: Structure) -> Compiled:
-    return compile_array(structure, sp.Matrix.vstack(*linearisation(structure)))
-
-
-@per_structure
-def _unmarked(structure: Structure) -> list[tuple[Flow, Compiled]]:
-    """Flows from the uninfected to the infected that do not count as infections, linearised."""
-    return [
-        (
-            flow,
-            compile_array(
-                structure, derivatives(structure, [structure.expand(flow.rate)], structure.infected)
-            ),
-        )
-        for flow in structure.flows
-        if flow.target in structure.infected
-        and flow.source not in (None, *structure.infected)
-        and not flow.infection
-    ]
-
-
-def matrices(model: Model, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    both = at(_compiled(model.structure), state, list(model.parameters.values()))
-    return both[: len(model.infected)], both[len(model.infected) :]
-
-
-def checked_matrices(model: Model, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """F and V, once it is known that F >= 0 and that V is a non-singular M-matrix."""
-    gains, losses = matrices(model, state)
-    infected, parameters = model.infected, list(model.parameters.values())
-    marking = (
-        "Mark each new infection, and nothing else, with infection = true or in [new_infections]."
-    )
-    if not any(flow.infection for flow in model.structure.flows):
-        raise ModelError(
-            f"{model.origin}: no flow is a new infection, so there is no R0. {marking}"
-        )
-    if not np.isfinite(gains).all():
-        gone = [
-            g for g in model.structure.populations if not state[model.structure.positions(g)].any()
-        ]
-        if emptied := [g for g in gone if not set(g) <= set(infected)]:
-            cause = f"without disease the population {' + '.join(emptied[0])} dies out"
-            raise no_r0(model, cause, "Check that deaths are balanced by births.")
-        raise no_r0(model, "a rate has no finite slope at the disease-free state")
-    for flow, slope in _unmarked(model.structure):
-        if at(slope, state, parameters).any():
-            raise no_r0(
-                model,
-                f"the flow {flow} infects but is not marked as an infection",
-                marking,
-            )
-    rounding = 1e-13 * np.abs(losses).max()
-    if gains.min() < -rounding:
-        row = np.argwhere(gains < -rounding)[0][0]
-        raise no_r0(model, f"new infections into {infected[row]} are negative", marking)
-    transfers = losses - np.diag(np.diag(losses))
-    if transfers.max() > rounding:
-        row, column = np.argwhere(transfers > rounding)[0]
-        raise no_r0(
-            model, f"{infected[column]} drains {infected[row]} even when both are rare", marking
-        )
-    if np.linalg.eigvals(losses).real.min() <= rounding:
-        values, vectors = np.linalg.eig(losses)
-        stuck = infected[np.abs(vectors[:, values.real.argmin()]).argmax()]
-        raise no_r0(
-            model,
-            f"infection in {stuck} never ends, because it has no net outflow",
-            f"Give {stuck} an outflow, or take it out of 'infected'. {marking}",
-        )
-    return gains, losses
+from ..modelling.model import Model
+from .disease_free import find_disease_free
+from .infection_matrices import checked_matrices
+from .seasonal_r0 import seasonal_r0
 
 
 def radius_at(model: Model, state: np.ndarray) -> float:
@@ -104,12 +18,16 @@ def radius_at(model: Model, state: np.ndarray) -> float:
 
 
 def r0(model: Model) -> float:
-    """The spectral radius of F V^-1 at the disease-free state."""
+    """The spectral radius of F V^-1 at the disease-free state. With a period, Wang and Zhao's R0."""
+    if model.structure.is_timed:
+        return seasonal_r0(model)
     return radius_at(model, find_disease_free(model).state)
 
 
 def r0_at_start(model: Model) -> float | None:
     """R0 at the start, where a closed population drifts to a state with another, as by vaccination."""
+    if model.structure.is_timed:
+        return None
     found = find_disease_free(model)
     if found.start is None:
         return None
@@ -123,6 +41,8 @@ def r0_with(model: Model, values: Mapping[str, float], near: np.ndarray | None) 
     """R0 at other values, or NaN, for scans. `near` is the disease-free state of a model close by."""
     try:
         moved = model.with_values(**values)
+        if moved.structure.is_timed:
+            return seasonal_r0(moved, accuracy=1e-3)
         return radius_at(moved, find_disease_free(moved, near).state)
     except ModelError:
         return np.nan

@@ -9,7 +9,8 @@ from scipy.linalg import eig
 from ..modelling.errors import ModelError
 from ..modelling.model import Model
 from .disease_free import find_disease_free
-from .r0_value import checked_matrices, matrices
+from .infection_matrices import checked_matrices, matrices
+from .seasonal_r0 import seasonal_indices
 
 _STEP = 1e-4
 
@@ -31,6 +32,8 @@ def sensitivity_indices(model: Model) -> pd.Series:
     With F w = R0 V w and v its left eigenvector, dR0 = v (dF - R0 dV) w / (v V w). That needs
     no closed form. An index is NaN where R0 is 0, or stops existing when p moves.
     """
+    if model.structure.is_timed:
+        return pd.Series(seasonal_indices(model), name="sensitivity index", dtype=float)
     state = find_disease_free(model).state
     gains, losses = checked_matrices(model, state)
     values, left, right = eig(np.linalg.solve(losses, gains), left=True)

@@ -30,10 +30,12 @@ def expected_status(model, moved):
     try:
         return f"</sub> = {mc.r0(model):.4g}<"
     except mc.ModelError:
+        if model.depends_on_time:
+            return "no single R0"
         return f"undefined with {moved} = {model.values[moved]:g}:"
 
 
-@pytest.mark.parametrize("name", [*PAPERS, "primer", "your_model"])
+@pytest.mark.parametrize("name", [*PAPERS, "primer", "interventions", "your_model"])
 def test_every_sliders_ends_give_a_picture_and_r0_or_why_not(name, monkeypatch):
     monkeypatch.setattr(lesson.Run, "figure", lambda *_, **__: None)
     _, all_controls = execute(name)

@@ -1,27 +1,17 @@
 """Models as people type them. The right values come from separate SciPy programs or closed forms."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import sympy as sp
+from example_models import MODELS, real, text_of
 from pytest import approx
 
 import malaria_core as mc
 from malaria_core.dynamics.peaks import peak_prevalence
 from malaria_core.threshold.r0_value import r0_at_start
-
-MODELS = Path(__file__).parents[1] / "models"
-
-
-def real(name):
-    return mc.load_model(MODELS / f"{name}.toml")
-
-
-def text_of(name):
-    return (MODELS / f"{name}.toml").read_text()
 
 
 @pytest.mark.parametrize(

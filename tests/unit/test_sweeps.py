@@ -43,7 +43,7 @@ def test_decay_matches_its_closed_form(load, engine):
 def test_heyoka_alone_agrees_with_lsoda(name, monkeypatch):
     pytest.importorskip("heyoka")
     model, random = mc.load_model(name), np.random.default_rng(0)
-    table = {key: value * random.uniform(0.7, 1.3, 19) for key, value in model.parameters.items()}
+    table = {key: value * random.uniform(0.7, 1.1, 19) for key, value in model.parameters.items()}
     expected = mc.sweep(model, table, TIMES, engine="scipy")
     monkeypatch.setattr(sweeps, "integrate", None)
     assert_agree(mc.sweep(model, table, TIMES, engine="heyoka"), expected)

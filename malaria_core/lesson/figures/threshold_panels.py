@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
@@ -95,6 +96,7 @@ def bifurcation(
         raise ModelError("There is no branch of equilibria to draw.")
     marks = [
         *result.folds,
+        *(point.value for point in result.hopf),
         result.critical or model.parameters[result.parameter] or 1.0,
         model.parameters[result.parameter],
     ]
@@ -121,6 +123,19 @@ def bifurcation(
     if result.critical:
         curves.append(
             Curve(np.array([result.critical]), np.zeros(1), "$R_0$ = 1", "black", "", marker="o")
+        )
+    if result.hopf:
+        points = pd.DataFrame([{result.parameter: p.value} | p.state for p in result.hopf])
+        heights = prevalence(model, points) if state == "prevalence" else points[state].to_numpy()
+        curves.append(
+            Curve(
+                points[result.parameter].to_numpy(),
+                heights,
+                "Hopf point",
+                PALETTE[1],
+                "",
+                marker="D",
+            )
         )
     return Panel(
         curves,

@@ -10,7 +10,8 @@ import numpy as np
 from ...modelling import markup
 from ...modelling.errors import ModelError
 from ...modelling.model import Model
-from ...outlook.long_run import UNKNOWN, LongRun, long_run
+from ...outlook.ending import UNKNOWN, LongRun
+from ...outlook.long_run import long_run
 from ...steady.equilibria import Equilibria, find_equilibria
 from ...threshold.r0_value import r0, r0_at_start
 from ...threshold.sensitivity import sensitivity_indices

@@ -13,6 +13,7 @@ from .. import names
 from ..errors import ModelError
 from ..formulas.limits import check_extent, check_nesting
 from ..formulas.parsing import FUNCTIONS, names_in, parse, read_value
+from ..formulas.switches import TIME, Jump, check_jumps
 from ..model import Description, Structure, start_symbol
 from .latex_names import checked_latex
 
@@ -64,13 +65,14 @@ def _declare(document: dict[str, Any]) -> dict[str, dict[str, Any]]:
     return tables
 
 
-def read_formula(
-    entry: object, symbols: Mapping[str, sp.Expr], defined: Mapping[str, sp.Expr]
-) -> sp.Expr:
+def read_formula(entry: object, structure: Structure, starts: Iterable[sp.Symbol] = ()) -> sp.Expr:
     if isinstance(entry, bool) or not isinstance(entry, str | int | float):
         raise ModelError("expected a formula in quotes.")
-    expression = parse(str(entry), symbols)
-    check_extent(expression, {symbols[name]: meaning for name, meaning in defined.items()})
+    symbols = structure.symbols
+    expression = parse(str(entry), structure.vocabulary | {start.name: start for start in starts})
+    check_extent(expression, {symbols[name]: e for name, e in structure.definitions.items()})
+    if expression.has(Jump):
+        check_jumps(structure.expand(expression), (symbols[state] for state in structure.states))
     return expression
 
 
@@ -84,7 +86,7 @@ def _in_order(uses: Mapping[str, Iterable[str]], place: str) -> list[str]:
         ) from None
 
 
-def _definitions(table: dict[str, Any], symbols: Mapping[str, sp.Expr]) -> dict[str, sp.Expr]:
+def _definitions(table: dict[str, Any], structure: Structure) -> dict[str, sp.Expr]:
     uses = {
         name: [
             used for word in dict.fromkeys(names_in(str(text))) if (used := names.find(word, table))
@@ -97,7 +99,8 @@ def _definitions(table: dict[str, Any], symbols: Mapping[str, sp.Expr]) -> dict[
         with at_place(f"[definitions] {name}"):
             depth[name] = 1 + max((depth[used] for used in uses[name]), default=0)
             check_nesting(depth[name])
-            defined[name] = read_formula(table[name], symbols, defined)
+            so_far = defined | {later: sp.S.Zero for later in table if later not in defined}
+            defined[name] = read_formula(table[name], replace(structure, definitions=so_far))
     return defined
 
 
@@ -117,11 +120,15 @@ def _described(entry: object, value_key: str) -> tuple[object, Description]:
 
 def _value_or_formula(name: str, entry: object, structure: Structure) -> float | sp.Expr:
     """In the formula for a start, a state stands for its own start."""
-    if not isinstance(entry, str) or not set(names_in(entry)) - set(FUNCTIONS):
+    words = names_in(entry) if isinstance(entry, str) else []
+    if all(word in FUNCTIONS and word not in structure.symbols for word in words):
         return read_value(name, entry)
     starts = {structure.symbols[state]: start_symbol(state) for state in structure.states}
-    known = structure.symbols | {symbol.name: symbol for symbol in starts.values()}
-    formula = structure.expand(read_formula(entry, known, structure.definitions))
+    formula = structure.expand(read_formula(entry, structure, starts.values()))
+    if formula.has(TIME):
+        raise ModelError(f"a value is constant. Move {name} to [definitions] if it changes with t.")
+    if formula.is_number:
+        return read_value(name, formula)
     if name in structure.parameters and (used := [s for s in starts if formula.has(s)]):
         raise ModelError(
             f"a parameter is constant, but {used[0]} is a state. Write {starts[used[0]]} for its "
@@ -147,11 +154,8 @@ def read_declarations(document: dict[str, Any]) -> Declarations:
             with at_place(f"[{section}] {name}"):
                 table[name], descriptions[name] = _described(table[name], _VALUE_KEY[section])
     states, parameters = tuple(tables["states"]), tuple(tables["parameters"])
-    unknown = dict.fromkeys(tables["definitions"], sp.S.Zero)
-    structure = Structure(states, (), parameters, unknown, flows=(), equations={})
-    structure = replace(
-        structure, definitions=_definitions(tables["definitions"], structure.symbols)
-    )
+    structure = Structure(states, (), parameters, {}, flows=(), equations={})
+    structure = replace(structure, definitions=_definitions(tables["definitions"], structure))
     values = {}
     for section in ("parameters", "states"):
         for name, entry in tables[section].items():

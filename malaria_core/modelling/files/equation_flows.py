@@ -11,13 +11,16 @@ from collections.abc import Mapping
 import sympy as sp
 
 from ..formulas.parsing import terms
+from ..formulas.switches import TIME, Jump
 from ..model import Flow, Structure
 
 Shapes = dict[sp.Expr, sp.Expr]
 
 
 def _is_difference(factor: sp.Expr) -> bool:
-    return factor.is_Add and len({term.could_extract_minus_sign() for term in factor.args}) > 1
+    """Or a sum such as 1 + cos(t), one of whose terms is negative at times."""
+    signs = {term.could_extract_minus_sign() for term in factor.args}
+    return factor.is_Add and (len(signs) > 1 or factor.has(sp.sin, sp.cos))
 
 
 def _summands(expression: sp.Expr) -> list[sp.Expr]:
@@ -69,7 +72,9 @@ class _Ledger:
         return shapes
 
     def size(self, coefficient: sp.Expr) -> float:
-        value = coefficient.xreplace(self.numbers)
+        # A switch counts as partly on, so that both k*step and k*(1 - step) keep their sign.
+        halfway = dict.fromkeys(coefficient.atoms(Jump), sp.Rational(3, 7))
+        value = coefficient.xreplace(halfway).xreplace(self.numbers | {TIME: sp.Float(0.37)})
         return float(value) if value.is_real else math.nan
 
     def covers(self, source: str, shape: sp.Expr, gain: sp.Expr, *, infection: bool) -> bool:
@@ -134,7 +139,7 @@ class _Ledger:
         for shape, coefficient in self.unmatched[state].items():
             tidy = sp.factor_terms(coefficient)
             is_share = any(f.is_Add and f.as_coeff_Add()[0] != 0 for f in sp.Mul.make_args(tidy))
-            for part in [tidy] if is_share else sp.Add.make_args(coefficient):
+            for part in [tidy] if is_share or tidy.has(TIME) else sp.Add.make_args(coefficient):
                 if self.size(part) < 0:
                     self.rates[state, None, False] += sp.factor_terms(-part) * shape
                 else:

@@ -11,7 +11,9 @@ import sympy as sp
 
 from .. import names
 from ..errors import ModelError
+from ..formulas.switches import TIME
 from ..model import Flow, Model, Structure
+from ..timetable import checked_period
 from .declarations import at_place, check_keys, read_declarations, read_formula
 from .decoding import decode, guess_notice, read_bytes
 from .equation_flows import flows_from_equations
@@ -26,7 +28,7 @@ MAX_COUNT = {"states": 50, "parameters": 500, "definitions": 200, "flows": 500}
 _TOP_KEYS = {
     "format": int, "title": str, "time_unit": str, "infected": list, "flows": list,
     "equations": dict, "new_infections": dict, "definitions": dict, "states": dict,
-    "parameters": dict, "prevalence": str,
+    "parameters": dict, "prevalence": str, "period": object,
 }  # fmt: skip
 _FLOW_KEYS = {"from": str, "to": str, "rate": object, "infection": bool}
 
@@ -55,6 +57,8 @@ def load_model(source: str | os.PathLike[str]) -> Model:
     model = read_model(decode(data, path), path.stem, origin)
     if notice := guess_notice(data, path):
         warnings.warn(f"{notice} If its text looks wrong, save it as UTF-8.", stacklevel=2)
+    if _pi_looks_undeclared(model):
+        warnings.warn(f"{origin}: pi is not declared, so it is read as 3.14159.", stacklevel=2)
     return model.with_values()  # A copy, so that a caller cannot edit the cached one.
 
 
@@ -69,7 +73,7 @@ def _with_flows(structure: Structure, entries: list[Any]) -> Structure:
             )
             if source == target:
                 raise ModelError("give 'from', 'to' or both, as two different states.")
-            rate = read_formula(table["rate"], structure.symbols, structure.definitions)
+            rate = read_formula(table["rate"], structure)
             flows.append(Flow(source, target, rate, table.get("infection", False)))
     equations = {
         state: sp.Add(*(f.rate * ((f.target == state) - (f.source == state)) for f in flows))
@@ -88,7 +92,7 @@ def _with_equations(
                 state = names.resolve(typed, allowed, kind)
                 if state in formulas:
                     raise ModelError(f"{state} is given twice. Keep one.")
-                formulas[state] = read_formula(entry, structure.symbols, structure.definitions)
+                formulas[state] = read_formula(entry, structure)
         return formulas
 
     equations = by_state("equations", structure.states, "state")
@@ -125,8 +129,26 @@ def _with_infected(structure: Structure, document: dict[str, Any]) -> Structure:
     share = None
     if "prevalence" in document:
         with at_place("'prevalence'"):
-            share = read_formula(document["prevalence"], structure.symbols, structure.definitions)
+            share = read_formula(document["prevalence"], structure)
+            if structure.expand(share).has(TIME):
+                raise ModelError("it must follow from the states and parameters, without t.")
     return replace(structure, infected=infected, prevalence=share)
+
+
+def _with_period(structure: Structure, document: dict[str, Any]) -> Structure:
+    if "period" not in document:
+        return structure
+    with at_place("'period'"):
+        period = structure.expand(read_formula(document["period"], structure))
+        if any(symbol.name not in structure.parameters for symbol in period.free_symbols):
+            raise ModelError("it must be a number, or a formula in parameters.")
+    return replace(structure, period=period)
+
+
+def _pi_looks_undeclared(model: Model) -> bool:
+    """Papers use pi for recruitment, so without a sine it is more likely forgotten than meant."""
+    formulas = sp.Tuple(*model.odes.values(), *model.followers.values())
+    return formulas.has(sp.pi) and not formulas.has(sp.sin, sp.cos)
 
 
 @lru_cache(maxsize=32)
@@ -135,7 +157,7 @@ def read_model(text: str, name: str, origin: str) -> Model:
         document = read_toml(text)
         _check_outline(document)
         declared = read_declarations(document)
-        structure = _with_infected(declared.structure, document)
+        structure = _with_period(_with_infected(declared.structure, document), document)
         model = Model(
             name=name,
             title=document.get("title", name),
@@ -154,4 +176,7 @@ def read_model(text: str, name: str, origin: str) -> Model:
             check_flows(structure, model.parameters)
         else:
             structure = _with_equations(structure, document, model.parameters)
-    return replace(model, structure=structure, file_values=model.values)
+    model = replace(model, structure=structure, file_values=model.values)
+    if structure.period is not None:
+        checked_period(model)
+    return model

@@ -5,10 +5,10 @@ import math
 import numbers
 import re
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
 from functools import partial
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 import sympy as sp
 
@@ -23,24 +23,36 @@ from .limits import (
     check_extent,
     check_nesting,
 )
+from .switches import TIME, Pulse, Remainder, Step, compare
 
 _DEEPEST_NEST = 7
 FUNCTIONS: dict[str, tuple[Callable[..., sp.Expr], int]] = {
     "exp": (lambda x: _power(sp.E, x), 1), "log": (sp.log, 1), "ln": (sp.log, 1),
     "sqrt": (sp.sqrt, 1), "tanh": (sp.tanh, 1),
     "min": (partial(sp.Min, evaluate=False), 2), "max": (partial(sp.Max, evaluate=False), 2),
+    "sin": (sp.sin, 1), "cos": (sp.cos, 1),
+    "mod": (Remainder, 2), "step": (Step, 2), "pulse": (Pulse, 3),
 }  # fmt: skip
+
+_COMPARISONS = {
+    ast.Lt: "<",
+    ast.LtE: "<=",
+    ast.Gt: ">",
+    ast.GtE: ">=",
+    ast.Eq: "==",
+    ast.NotEq: "!=",
+}
 
 _TYPESET = str.maketrans(
     dict.fromkeys("−–—‐‑", "-")
     | dict.fromkeys("×·⋅∙•∗", "*")
     | dict.fromkeys("÷⁄∕", "/")
     | dict.fromkeys("\u200b\u2060\ufeff\u00ad", "")
-    | {"[": "(", "]": ")", "ˆ": "^", "∆": "Δ"}
+    | {"[": "(", "]": ")", "ˆ": "^", "∆": "Δ", "≤": "<=", "≥": ">="}
 )
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+(?:_[0-9]{3})*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    rf"|(?P<name>{names.NAME.pattern})|(?P<sign>\*\*|[-+*/^(),])|(?P<other>\S)"
+    rf"|(?P<name>{names.NAME.pattern})|(?P<sign>\*\*|%%?|[<>=!]=|[-+*/^(),<>])|(?P<other>\S)"
 )
 
 
@@ -73,8 +85,8 @@ def _undeclared(name: str, known: Mapping[str, sp.Expr]) -> ModelError:
             return ModelError(
                 f"{name!r} is not declared. Is a * missing: {name[:cut]}*{name[cut:]}?"
             )
-    if name == "t":
-        return ModelError("'t' is not declared. Rates cannot depend on time.")
+    if name.lower() in ("time", "times") and known.get("t") == TIME:
+        return ModelError(f"{name!r} is not declared. Time is called t.")
     return ModelError(f"{name!r} is not declared. {names.suggestion(name, known)}")
 
 
@@ -98,7 +110,7 @@ def _without_time_arguments(
             words[at + 1 : at + 4] == ["(", "t", ")"]
             and word not in FUNCTIONS
             and names.find(word, known)
-            and "t" not in known
+            and known.get("t", TIME) == TIME
         ):
             dropped |= {at + 1, at + 2, at + 3}
     return [token for at, token in enumerate(tokens) if at not in dropped]
@@ -110,6 +122,8 @@ def _translate(text: str, known: Mapping[str, sp.Expr]) -> tuple[str, list[sp.Ex
     for token in tokens:
         if token.lastgroup == "other":
             raise ModelError(f"{token[0]!r} is not allowed. Use names, numbers and + - * / ^ ( ).")
+    if re.search(r"%\s*($|[-+*/)])", text):
+        raise ModelError("'%' is not allowed for a percentage. Write 5% as 0.05.")
     source, operands, previous, depth = [], [], "", 0
     for position, token in enumerate(tokens):
         word, kind = token[0], token.lastgroup
@@ -124,7 +138,7 @@ def _translate(text: str, known: Mapping[str, sp.Expr]) -> tuple[str, list[sp.Ex
         if called and kind == "name" and word not in FUNCTIONS:
             _refuse_delay(word, [later[0] for later in tokens[position + 1 :]], known)
         if kind == "sign" or (word in FUNCTIONS and called):
-            source.append("**" if word == "^" else word)
+            source.append({"^": "**", "%%": "%"}.get(word, word))
             previous = word if word == ")" else ""
             continue
         if kind == "number":
@@ -152,6 +166,18 @@ def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
         if abs(factor) > limit:
             raise ModelError(f"an exponent is past the limit of {limit}.")
     return base**exponent
+
+
+def _remainder(value: sp.Expr, divisor: sp.Expr) -> sp.Expr:
+    if not value.has(TIME):
+        raise ModelError("% is the remainder of a time, as in t % 365. Write 5% as 0.05.")
+    return Remainder(value, divisor)
+
+
+def _comparison(left: sp.Expr, sign: ast.cmpop, right: sp.Expr) -> sp.Expr:
+    if isinstance(sign, ast.Eq | ast.NotEq) and (left - right).has(TIME):
+        raise ModelError("time equals a number only for an instant. Use pulse(t, start, end).")
+    return compare(left, _COMPARISONS[type(sign)], right)
 
 
 def _build(
@@ -182,6 +208,15 @@ def _build(
             result = sp.Mul(*chain(ast.Mult, ast.Div, lambda part: 1 / part))
         case ast.BinOp(op=ast.Pow(), left=left, right=right):
             result = _power(build(left), build(right))
+        case ast.BinOp(op=ast.Mod(), left=left, right=right):
+            result = _remainder(build(left), build(right))
+        case ast.Compare(left=left, ops=signs, comparators=others) if all(
+            type(sign) in _COMPARISONS for sign in signs
+        ):
+            sides = pairwise(map(build, [left, *others]))
+            result = sp.Mul(
+                *(_comparison(a, sign, b) for sign, (a, b) in zip(signs, sides, strict=True))
+            )
         case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
             function, count = FUNCTIONS[name]
             if len(arguments) != count:
@@ -240,6 +275,14 @@ def read_value(name: str, value: object) -> float:
             f"{name} = {result:g} is negative. Rates and populations must be 0 or more."
         )
     return result + 0.0
+
+
+def read_range(name: str, ends: object) -> tuple[float, float]:
+    is_sequence = isinstance(ends, Iterable) and not isinstance(ends, str)
+    limits = [read_value(name, end) for end in ends] if is_sequence else []  # type: ignore[attr-defined]
+    if len(limits) != 2 or limits[0] >= limits[1]:
+        raise ModelError(f"{name} must be (low, high), with low below high.")
+    return limits[0], limits[1]
 
 
 def terms(expression: sp.Expr, limit: int = 2000) -> list[sp.Expr]:

@@ -71,6 +71,9 @@ class _Text(StrPrinter):
         top, bottom = sign.strip() + ("*".join(above) or "1"), "*".join(below)
         return f"{top}/({bottom})" if len(below) > 1 else f"{top}/{bottom}" if below else top
 
+    def _print_Float(self, expr: sp.Float) -> str:
+        return repr(float(expr))
+
     def _print_Exp1(self, _: sp.Expr) -> str:
         return "exp(1)"
 

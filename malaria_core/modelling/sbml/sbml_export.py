@@ -7,16 +7,63 @@ import sympy as sp
 
 from .. import names
 from ..errors import missing_extra
+from ..formulas.switches import TIME, Above, Jump, Pulse, Remainder, Step
 from ..model import Model
+from ..timetable import one_off_times, pieces
 
 _SECONDS = {"hours": 3600, "days": 86_400, "weeks": 604_800, "years": 31_557_600}
+
+
+def _in_sbml_terms(jump: Jump) -> sp.Expr:
+    value, *limits = jump.args
+    if isinstance(jump, Remainder):
+        return value - limits[0] * sp.floor(value / limits[0])
+    if isinstance(jump, Pulse):
+        return Step(value, limits[0]) * Above(limits[1], value)
+    holds = (sp.Ge if isinstance(jump, Step) else sp.Gt)(value, limits[0], evaluate=False)
+    return sp.Piecewise((1, holds), (0, True), evaluate=False)
+
+
+def _stops(model: Model) -> list[tuple[float, float]]:
+    """(first time, repeat) for every jump, where a jump that comes once repeats at 1e300."""
+    stops = {(time, 1e300) for time in one_off_times(model)}
+    for cycle in sp.Tuple(*model.odes.values()).atoms(Remainder):
+        if pace := abs(model.evaluate(cycle.args[0].diff(TIME), {"t": 0})):
+            repeat = abs(model.evaluate(cycle.args[1])) / pace
+            times, _ = pieces(model.structure, list(model.parameters.values()), repeat)
+            stops |= {(time, repeat) for time in times[1:].tolist()}
+    return sorted(stop for stop in stops if stop[0] > 0)
+
+
+def _add_stop(libsbml: Any, target: Any, name: str, first: float, repeat: float) -> None:
+    """An event that changes no rate. It makes a solver stop at a jump, and not step over it."""
+    clock, symbol, identifiers = target.createParameter(), sp.Symbol("next"), {"next": name}
+    clock.setId(name)
+    clock.setConstant(False)
+    clock.setValue(first)
+    event = target.createEvent()
+    event.setUseValuesFromTriggerTime(True)
+    trigger, assignment = event.createTrigger(), event.createEventAssignment()
+    trigger.setInitialValue(True)
+    trigger.setPersistent(True)
+    trigger.setMath(_formula(libsbml, sp.Ge(TIME, symbol), identifiers))
+    assignment.setVariable(name)
+    assignment.setMath(_formula(libsbml, symbol + repeat, identifiers))
 
 
 def _formula(libsbml: Any, expression: sp.Expr, identifiers: dict[str, str]) -> Any:
     """Built as a tree, because libSBML's text parser reserves names such as pi and time."""
     node = libsbml.ASTNode()
     arguments = expression.args
-    if expression.is_Symbol:
+    if isinstance(expression, Jump):
+        return _formula(libsbml, _in_sbml_terms(expression), identifiers)
+    if expression == TIME:
+        node.setType(libsbml.AST_NAME_TIME)
+        node.setName("time")
+    elif isinstance(expression, sp.Piecewise):
+        node.setType(libsbml.AST_FUNCTION_PIECEWISE)
+        arguments = (*expression.args[0], expression.args[1][0])
+    elif expression.is_Symbol:
         node.setType(libsbml.AST_NAME)
         node.setName(identifiers[expression.name])
     elif expression.is_Integer and abs(expression) < 2**31:
@@ -38,6 +85,13 @@ def _formula(libsbml: Any, expression: sp.Expr, identifiers: dict[str, str]) -> 
                 sp.exp: libsbml.AST_FUNCTION_EXP,
                 sp.log: libsbml.AST_FUNCTION_LN,
                 sp.tanh: libsbml.AST_FUNCTION_TANH,
+                sp.sin: libsbml.AST_FUNCTION_SIN,
+                sp.cos: libsbml.AST_FUNCTION_COS,
+                sp.floor: libsbml.AST_FUNCTION_FLOOR,
+                sp.GreaterThan: libsbml.AST_RELATIONAL_GEQ,
+                sp.StrictGreaterThan: libsbml.AST_RELATIONAL_GT,
+                sp.LessThan: libsbml.AST_RELATIONAL_LEQ,
+                sp.StrictLessThan: libsbml.AST_RELATIONAL_LT,
                 sp.Abs: libsbml.AST_FUNCTION_ABS,
                 sp.Min: libsbml.AST_FUNCTION_MIN,
                 sp.Max: libsbml.AST_FUNCTION_MAX,
@@ -116,6 +170,13 @@ def to_sbml(model: Model) -> str:
         rule = target.createAssignmentRule()
         rule.setVariable(identifiers[name])
         rule.setMath(_formula(libsbml, expression, identifiers))
+    by_value = identifiers | {start: identifiers[s] for start, s in structure.started.items()}
+    for name, formula in model.followers.items():
+        assignment = target.createInitialAssignment()
+        assignment.setSymbol(by_value[name])
+        assignment.setMath(_formula(libsbml, formula, by_value))
+    for first, repeat in _stops(model) if structure.is_timed else ():
+        _add_stop(libsbml, target, fresh("next_jump"), first, repeat)
     for flow in structure.flows:
         reaction = target.createReaction()
         reaction.setId(fresh(f"{flow.source or 'outside'}_to_{flow.target or 'outside'}"))
