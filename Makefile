@@ -5,7 +5,7 @@ FAST := $(if $(filter Linux,$(shell uname -s)),fast)
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 PINS := pyproject.toml constraints.txt
 
-.PHONY: reproduce test check lint lab book refresh mutations benchmarks
+.PHONY: reproduce test check lint lint-js lab book refresh mutations benchmarks
 
 reproduce: .venv/has-core
 	$(BIN)/malaria reproduce
@@ -20,6 +20,10 @@ lint: .venv/has-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+lint-js:
+	npm install --silent --no-audit --no-fund
+	npm run --silent lint
 
 lab: .venv/has-core
 	$(BIN)/jupyter lab notebooks

@@ -79,7 +79,7 @@ def in_time() -> None:
     """Each beside one simulation of the same model by solve_ivp."""
     seasons, budget = map(mc.load_model, ["olaniyi2013_seasons", "osman2017_control"])
     controls, cost = {"u_1": (0, 0.9), "u_2": (0, 1)}, "E_H + I_H + A_1*u_1^2 + A_2*u_2^2"
-    for label, model, span, step in [
+    cases: list[tuple[str, mc.Model, float, Callable[[], object]]] = [
         ("seasonal r0", seasons, 365, partial(mc.r0, seasons)),
         (
             "optimal_control",
@@ -87,7 +87,8 @@ def in_time() -> None:
             100,
             partial(mc.optimal_control, budget, controls, cost=cost, until=100),
         ),
-    ]:
+    ]
+    for label, model, span, step in cases:
         ours, peer = seconds(step), seconds(_by_solve_ivp(model.frozen_at(0), span), 5)
         print(f"{label}: {ours:.2f} s, as long as {ours / peer:.0f} simulations")
 

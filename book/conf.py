@@ -17,7 +17,7 @@ html_theme_options = {
 }
 html_context = {"default_mode": "light"}
 html_static_path = ["static"]
-html_css_files = ["book.css"]
-html_js_files = ["fit-formulas.js"]
+html_css_files = ["book.css", "live.css"]
+html_js_files = ["fit-formulas.js", "filter-claims.js", ("live.js", {"defer": "defer"})]
 html_copy_source = False
 html_show_copyright = False

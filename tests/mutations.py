@@ -16,7 +16,7 @@ import joblib
 from commands import PAPERS, read_notebook, tagged
 
 from malaria_core import lesson
-from malaria_core.lesson.notebook_run import NO_FIGURES
+from malaria_core.lesson.options import NO_FIGURES
 from malaria_core.modelling.files import model_file
 
 # Each mutation replaces some text in every one of the paper's model files that has it.

@@ -122,7 +122,7 @@ def prevalence(model: Model, state: Mapping) -> np.ndarray:
         raise ModelError(f"No value for {missing.args[0]}. Give it in the state.") from None
 
 
-def with_prevalence(model: Model, until: float, points: int = 401) -> pd.DataFrame:
+def with_prevalence(model: Model, times: np.ndarray) -> pd.DataFrame:
     """The trajectory with one more column, `prevalence`."""
-    path = simulate(model, np.linspace(0, until, points))
+    path = simulate(model, times)
     return path if "prevalence" in path else path.assign(prevalence=prevalence(model, path))

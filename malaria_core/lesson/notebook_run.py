@@ -5,9 +5,11 @@ import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from string import ascii_lowercase
 from typing import Any
 
+import numpy as np
 from IPython.display import display
 
 from ..dynamics.prevalence import with_prevalence
@@ -17,19 +19,19 @@ from ..modelling.errors import ModelError
 from ..modelling.files.model_file import bundled_models, load_model
 from ..modelling.model import Model
 from .claims.judging import Claims
+from .controls.command import Rerun
 from .controls.control_box import Controls, Draw
 from .figures.labels import describe_changes
 from .figures.panel import Panel
-from .figures.rendering import as_png, numbers_behind
+from .figures.rendering import FileFormat, as_file, as_png, numbers_behind
 from .figures.time_panels import trajectory
-from .parameters import given_values
+from .options import NO_FIGURES, read_options
+from .parameters import given_values, out_of_range, was_edited
 from .results.csv_text import as_csv
 from .results.findings import Findings
 from .results.output_dir import fill_output_dir, open_output_dir
 from .results.results_json import RESULTS, entry_name, results_json
 from .tables import Text
-
-NO_FIGURES = "MALARIA_NO_FIGURES"
 
 
 class Run:
@@ -51,6 +53,8 @@ class Run:
         self._folder = open_output_dir(namespace.get("output_dir"))
         self._files: dict[str, bytes] = {}
         self._drawing = not os.environ.get(NO_FIGURES)
+        self._options, self._control_count = read_options(), 0
+        self._format = FileFormat(self._options.format, self._options.dpi or FileFormat().dpi)
         self._command, own = [name], ["output_dir", *(settings or ())]
         if models is None and name not in bundled_models() and "model" in namespace:
             models, own = [namespace["model"]], [*own, "model"]
@@ -58,8 +62,10 @@ class Run:
         originals = [load_model(source) for source in ([name] if models is None else models)]
         known = [*dict.fromkeys(key for model in originals for key in model.values), *own]
         given = given_values(namespace, known)
+        self._is_stale = partial(was_edited, namespace, len(namespace.get("In", ())), given)
         # Later names win, so that papermill's `ν_h` overrides the parameters cell's `nu_h`.
         values = {names.resolve(typed, known, "parameter"): value for typed, value in given.items()}
+        self._accepted = frozenset(known if "model" in own or not values else values)
         self.models = {
             model.name: model.with_values(
                 **{k: v for k, v in values.items() if k in model.values and k not in own}
@@ -73,6 +79,10 @@ class Run:
             is_campaign = found.model.depends_on_time and found.model.structure.period is None
             if found.r0 is None and not is_campaign:
                 display(Text(f"**This model has no $R_0$.** {markup.escape(found.missing['r0'])}"))
+        if unusual := dict.fromkeys(
+            words for m in self.models.values() for words in out_of_range(m)
+        ):
+            display(Text(f"**Check your values.** {markup.escape(' '.join(unusual))}"))
         self.settings = {
             key: check(key, namespace[key], self.model) for key, check in (settings or {}).items()
         }
@@ -82,6 +92,15 @@ class Run:
     def model(self) -> Model:
         """The first model, with the given values."""
         return next(iter(self.models.values()))
+
+    def _warn_if_stale(self) -> None:
+        if self._is_stale():
+            display(
+                Text(
+                    "**These are the old values.** You changed the parameters cell. "
+                    "Run the set-up cell under it again, and then all the cells after that."
+                )
+            )
 
     def _heading(self, panels: Sequence[Panel]) -> str:
         """The given values that these panels do use; a figure may fix or vary one itself."""
@@ -95,6 +114,9 @@ class Run:
             )
         }
         return describe_changes(shown[0], used) if used else ""
+
+    def _keep(self, name: str, panels: Sequence[Panel], heading: str) -> None:
+        self._files[f"{name}.{self._format.suffix}"] = as_file(panels, heading, self._format)
 
     def figure(
         self,
@@ -112,6 +134,7 @@ class Run:
         panels = [panels] if isinstance(panels, Panel) else list(panels)
         if not self._drawing or not panels:
             return
+        self._warn_if_stale()
         heading = self._heading(panels)
         if numbers:
             panels = [
@@ -128,9 +151,11 @@ class Run:
         picture = as_png(panels, heading)
         if self._folder:
             for panel, n in zip(panels, numbers, strict=False):
-                self._files[f"fig{n:02}.png"] = as_png([panel], self._heading([panel]))
-            if name:
+                self._keep(f"fig{n:02}", [panel], self._heading([panel]))
+            if name and self._format == FileFormat():
                 self._files[f"{name}.png"] = picture
+            elif name:
+                self._keep(name, panels, heading)
         bundle = {
             "image/png": base64.b64encode(picture).decode(),
             "text/plain": f"{alt}\n{numbers_behind(panels)}".strip(),
@@ -140,21 +165,42 @@ class Run:
     def controls(
         self,
         draw: Draw,
-        varied: Sequence[str],
+        varied: Sequence[str] | Mapping[str, Sequence[float] | None],
         *,
         models: Model | Mapping[str, Model] | None = None,
         remark: Callable[[Model], str] | None = None,
     ) -> Controls | None:
         """Sliders for the `varied` values, which redraw `draw(model)`, a list of panels.
 
-        Reset returns to `models`, by default the file's values; several labelled ones get a
-        switch. `remark` replaces the sentence on the long run.
+        A mapping gives each slider's (low, high). Reset returns to `models`, by default the file's
+        values; several labelled ones get a switch. `remark` replaces the sentence on the long run.
         """
         if not self._drawing:
             return None
+        self._warn_if_stale()
         papers = models or self.model.as_filed
         labelled = {"": papers} if isinstance(papers, Model) else papers
-        return Controls(draw, varied, labelled, self._changes, self._command, remark)
+        self._control_count += 1
+        if self._control_count == self._options.control:
+            self._keep_control(draw, list(labelled.values()))
+        rerun = Rerun(tuple(self._command), self._accepted, self._control_count)
+        ranges = varied if isinstance(varied, Mapping) else dict.fromkeys(varied)
+        return Controls(draw, ranges, labelled, self._changes, rerun, remark)
+
+    def _keep_control(self, draw: Draw, papers: Sequence[Model]) -> None:
+        """Its own values hold, except for those given, even where a given one is the file's."""
+        if self._options.reading > len(papers):
+            raise ModelError(
+                f"--control asks for reading {self._options.reading}, of only {len(papers)}."
+            )
+        paper = papers[self._options.reading - 1]
+        values = {
+            name: value for model in self.models.values() for name, value in model.values.items()
+        }
+        model = paper.with_values(
+            **{n: values[n] for n in self._options.given if n in paper.values and n in values}
+        )
+        self._keep("control", draw(model), describe_changes(model, model.changes))
 
     @contextmanager
     def section(self) -> Iterator[None]:
@@ -171,6 +217,7 @@ class Run:
 
     def report(self, until: float) -> None:
         """Shows each model at the given values: R0, equilibria, long run and trajectory."""
+        self._warn_if_stale()
         for found in self._findings:
             model = found.model
             title = f"**{markup.escape(model.title)}.** " if len(self.models) > 1 else ""
@@ -180,7 +227,7 @@ class Run:
             threshold = found.threshold("$R_0$", 7)
             outcome = f"In the long run {markup.escape(str(found.long_run))}."
             display(Text(f"{title}{changes}. {threshold}. {outcome}"), found.equilibria)
-            path = with_prevalence(model, until)
+            path = with_prevalence(model, np.linspace(0, until, 401))
             self._files[f"trajectory_{entry_name(model)}.csv"] = as_csv(
                 ["t", *path], path.itertuples()
             )
@@ -193,6 +240,10 @@ class Run:
         """With an output_dir, writes the figures, trajectories and claims, and last results.json."""
         if self._folder is None:
             return
+        if (self._options.control or 0) > self._control_count:
+            raise ModelError(
+                f"--control {self._options.control}: this run has {self._control_count} controls."
+            )
         files = self._files | ({"claims.csv": claims.to_csv()} if claims else {})
         files[RESULTS] = results_json(self._findings)
         fill_output_dir(self._folder, files)

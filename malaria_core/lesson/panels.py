@@ -1,9 +1,9 @@
 """What figures and controls can show. docs/notebooks.md describes each name."""
 
 from .figures.flow_diagram import flow_diagram
-from .figures.sensitivity_panels import bands, bars, importance
+from .figures.sensitivity_panels import bands, bars, importance, sensitivity
 from .figures.threshold_panels import bifurcation, r0_curve, r0_map
-from .figures.time_panels import lines, side_by_side, trajectory, varying
+from .figures.time_panels import lines, phase_plane, side_by_side, trajectory, varying
 
 __all__ = [
     "bands",
@@ -12,8 +12,10 @@ __all__ = [
     "flow_diagram",
     "importance",
     "lines",
+    "phase_plane",
     "r0_curve",
     "r0_map",
+    "sensitivity",
     "side_by_side",
     "trajectory",
     "varying",

@@ -73,6 +73,24 @@ def given_values(namespace: Mapping[str, Any], known: Iterable[str]) -> dict[str
     }
 
 
+def was_edited(namespace: Mapping[str, Any], since: int, given: Mapping[str, Any]) -> bool:
+    """Whether the parameters cell has been run with other values after this point in the history."""
+    later = (
+        assignments(cell) for cell in list(namespace.get("In", ()))[since:] if "output_dir" in cell
+    )
+    cells = [declared for declared in later if "output_dir" in declared and len(declared) > 1]
+    return bool(cells) and repr(given_values(namespace, given)) != repr(given)
+
+
+def out_of_range(model: Model) -> list[str]:
+    ranges = {name: model.about(name).range for name in model.changes}
+    return [
+        f"{name} = {model.values[name]:g} is outside its usual range, {ends[0]:g} to {ends[1]:g}."
+        for name, ends in ranges.items()
+        if ends and not ends[0] <= model.values[name] <= ends[1]
+    ]
+
+
 def duration(name: str, value: object, _: Model) -> float:
     """Checks a setting that is a span of time."""
     if (span := read_value(name, value)) == 0:

@@ -4,6 +4,10 @@
 class ModelError(ValueError):
     """Bad input. The message gives the name, the cause and the remedy."""
 
+    def _render_traceback_(self) -> list[str]:
+        """What IPython shows. The message says it all, and the core's own lines would bury it."""
+        return [f"ModelError: {self}"]
+
 
 def missing_extra(feature: str, package: str, extra: str) -> ModelError:
     return ModelError(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import FrozenInstanceError, dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -342,6 +342,20 @@ class Model:
         defined = [(self.latex(name), e) for name, e in {**definitions, **self.followers}.items()]
         where = f"\n\nwhere\n\n{markup.equations(defined, self.own_latex)}" if defined else ""
         return markup.equations(rates, self.own_latex) + where
+
+
+def _refuse_assignment(model: Model, name: str, value: object) -> None:
+    raise _Unchangeable(
+        f"A model never changes. Make a new one: changed = model.with_values({name}={value!r})"
+    )
+
+
+class _Unchangeable(ModelError, FrozenInstanceError):
+    pass
+
+
+# A frozen dataclass may not define this itself, and its own message gives no remedy.
+Model.__setattr__ = _refuse_assignment  # type: ignore[assignment]
 
 
 def _gathered(equation: sp.Expr, states: list[sp.Symbol], forces: list[sp.Symbol]) -> sp.Expr:

@@ -32,6 +32,8 @@ class Timetable:
     one_off_edges: tuple[Callable[..., float], ...]
     is_stepwise: bool
     has_bumps: bool
+    held_formulas: tuple[sp.Expr, ...]
+    edge_formulas: tuple[tuple[sp.Expr, bool], ...]
 
     def used(self, parameters: Sequence[float]) -> tuple[float, ...]:
         return tuple(np.float64(parameters[i]) for i in self.positions)
@@ -64,11 +66,14 @@ def timetable(structure: Structure) -> Timetable:
     turns = {j: j.args[0] / j.args[1] for j in jumps if isinstance(j, Remainder)}
     edges = [(e, j in turns) for j in jumps for e in ([turns[j]] if j in turns else j.edges)]
     smooth = structure.rewritten(smoothed, "t", *(symbol.name for symbol in held.values()))
+    levels = [sp.floor(turns[j]) if j in turns else j for j in jumps]
     between = sp.Tuple(*smooth.odes.values())
     return Timetable(
         smooth,
         positions=tuple(map(structure.parameters.index, used)),
-        held=function([sp.floor(turns[j]) if j in turns else j for j in jumps]),
+        held=function(levels),
+        held_formulas=tuple(levels),
+        edge_formulas=tuple(edges),
         edges=tuple((function(edge), is_cycle) for edge, is_cycle in edges),
         one_off_edges=tuple(
             function(e) for e, is_cycle in edges if not is_cycle and not e.has(Remainder)

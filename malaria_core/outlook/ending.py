@@ -13,6 +13,7 @@ class LongRun:
 
     `prevalence` is the infected share of the hosts, which `share` names; in a cycle, its average.
     `peak` is about the highest prevalence on the way. `words` says all this, with the reason.
+    `takes` is about the time until prevalence stays within 5% of that, or under 1% of its peak.
     """
 
     outcome: str
@@ -20,6 +21,7 @@ class LongRun:
     share: str = field(default="", compare=False)
     peak: float = field(default=np.nan, compare=False)
     words: str = field(default="", compare=False)
+    takes: float = field(default=np.nan, compare=False)
 
     def __repr__(self) -> str:
         return self.words

@@ -44,6 +44,7 @@ class _Journey:
         self.fastest: float = max(decay, default=1.0)
         self.slowest: float = min(decay, default=1e-3)
         self.span, self.elapsed, self.steps = 25 / self.fastest, 0.0, 0
+        self.history: list[np.ndarray] = []
         self.start = self.peak = float(self.shares(self.path)[0])
 
     def shares(self, path: np.ndarray) -> np.ndarray:
@@ -64,8 +65,10 @@ class _Journey:
     def go_on(self) -> None:
         self.span *= 4 if self.steps < _MAX_STEPS / 10 else 1
         self.path = self.solve(self.span, _POINTS, 1e-6)
+        times, shares = self.elapsed + np.linspace(0, self.span, _POINTS), self.shares(self.path)
+        self.history.append(np.array([times, shares]))
         self.elapsed += self.span
-        self.peak = float(np.fmax(self.peak, highest(self.shares(self.path)[None])[0]))
+        self.peak = float(np.fmax(self.peak, highest(shares[None])[0]))
 
     def arrival(self, *, stable_only: bool) -> Equilibrium | None:
         for point, values in zip(self.equilibria, self.points, strict=True):
@@ -112,7 +115,13 @@ class _Journey:
         return period, float(self.shares(path[tops[0] : tops[-1]]).mean())
 
     def ending(self, outcome: str, level: float, words: str, share: Share | None = None) -> LongRun:
-        return LongRun(outcome, level, (share or self.share).name(10_000), self.peak, words)
+        takes = np.nan
+        if self.history and outcome in (DIES_OUT, PERSISTS) and share in (None, self.share):
+            times, shares = np.hstack(self.history)
+            takes = times[np.abs(shares - level) > (0.05 * level or 0.01 * self.peak)].max(
+                initial=0
+            )
+        return LongRun(outcome, level, (share or self.share).name(10_000), self.peak, words, takes)
 
     def dies_out(self) -> LongRun:
         words = "infection dies out"
@@ -185,4 +194,4 @@ def _after_the_last_switch(model: Model) -> LongRun:
     # What it says of an outbreak would leave out all before the last switch.
     words = "infection dies out" if ending.outcome == DIES_OUT else ending.words
     peak = float(np.fmax(ending.peak, np.max(prevalence(model, path))))
-    return replace(ending, peak=peak, words=words)
+    return replace(ending, peak=peak, words=words, takes=last + ending.takes)

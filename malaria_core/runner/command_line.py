@@ -1,23 +1,14 @@
 """The `malaria` command."""
 
 import argparse
+import re
 import signal
 import sys
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
-from ..lesson.results.writing import write_whole
 from ..modelling.errors import ModelError
-from ..modelling.sbml.sbml_import import import_sbml
-from .copying import copy_notebooks
-from .jobs import job_for
-from .notebooks import inputs_of, open_notebook
-from .reproduce import reproduce
-from .run_scenario import run_one
-from .run_table import run_table
-from .tables.scenarios import read_table
 
 
 def _positive(text: str) -> float:
@@ -30,6 +21,37 @@ def _path(text: str) -> Path:
     if not text.strip():
         raise argparse.ArgumentTypeError("the path is empty")
     return Path(text).expanduser()
+
+
+def _control(text: str) -> tuple[int, int]:
+    if not (match := re.fullmatch(r"([1-9]\d*)(?::([1-9]\d*))?", text)):
+        raise argparse.ArgumentTypeError(f"{text} must be a control's number, such as 2 or 2:1")
+    return int(match[1]), int(match[2] or 1)
+
+
+def _dpi(text: str) -> int:
+    if not 30 <= int(text) <= 1200:
+        raise argparse.ArgumentTypeError(f"{text} must be from 30 to 1200")
+    return int(text)
+
+
+def _add_format(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--format", choices=["png", "svg", "pdf"], default="png", help="of the saved figures"
+    )
+    command.add_argument("--dpi", type=_dpi, metavar="N", help="of PNG figures (default: 110)")
+
+
+def _add_values(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "-p",
+        nargs=2,
+        action="append",
+        default=[],
+        dest="values",
+        metavar=("NAME", "VALUE"),
+        help="change a value; may be repeated",
+    )
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -47,19 +69,16 @@ def _parser() -> argparse.ArgumentParser:
     command.add_argument(
         "--out", type=_path, default=Path("figures"), metavar="DIR", help="default: figures"
     )
+    _add_format(command)
 
     command = commands.add_parser(
         "run", help="run a notebook with other values", allow_abbrev=False
     )
     command.add_argument("notebook", metavar="NOTEBOOK", help="a bundled name, or a path")
+    _add_values(command)
+    _add_format(command)
     command.add_argument(
-        "-p",
-        nargs=2,
-        action="append",
-        default=[],
-        dest="values",
-        metavar=("NAME", "VALUE"),
-        help="change a value; may be repeated",
+        "--control", type=_control, metavar="N", help="also save the picture of the Nth control"
     )
     command.add_argument(
         "--out", type=_path, required=True, metavar="DIR", help="folder for the results"
@@ -93,50 +112,24 @@ def _parser() -> argparse.ArgumentParser:
     )
     command.add_argument("--out", type=_path, required=True, metavar="FILE.toml", help="a new file")
 
+    command = commands.add_parser(
+        "page", help="write a web page with sliders for a model", allow_abbrev=False
+    )
+    command.add_argument("model", metavar="MODEL", help="a bundled name, or a path")
+    _add_values(command)
+    command.add_argument(
+        "--until",
+        type=_positive,
+        default=1000,
+        metavar="TIME",
+        help="the end of the plots (default: 1000)",
+    )
+    command.add_argument("--out", type=_path, required=True, metavar="FILE.html")
+
     command = commands.add_parser("copy", help="copy the notebooks to a folder")
     command.add_argument("folder", type=_path, metavar="DIR")
     command.add_argument("--student", action="store_true", help="leave out the solutions")
     return parser
-
-
-def _run(arguments: argparse.Namespace) -> int:
-    notebook = open_notebook(arguments.notebook)
-    typed = [(name, value.removeprefix(" ")) for name, value in arguments.values]
-    models = [value for name, value in typed if name == "model"]
-    inputs = inputs_of(notebook, models[0] if models else None)
-    values: dict[str, object] = {}
-    for word, text in (pair for pair in typed if pair[0] != "model" or len(models) > 1):
-        name = inputs.name(word)
-        if name in values:
-            raise ModelError(f"{name} is given twice. Keep one.")
-        values[name] = inputs.value(name, text)
-    job = job_for(notebook, inputs, figures=not arguments.no_figures, timeout=arguments.timeout)
-    if arguments.table is None:
-        job = replace(job, parameters=job.parameters | inputs.for_papermill(values))
-        return run_one(job, arguments.out, arguments.scheduler)
-
-    table = read_table(arguments.table, inputs, arguments.encoding, arguments.sheet)
-    if table.notice:
-        print(table.notice, file=sys.stderr)
-    scenarios = [replace(scenario, values=values | scenario.values) for scenario in table.scenarios]
-    table = replace(
-        table, scenarios=scenarios, columns=list(dict.fromkeys([*table.columns, *values]))
-    )
-    return run_table(
-        job, table, inputs, arguments.out, scheduler=arguments.scheduler, workers=arguments.jobs
-    )
-
-
-def _import(arguments: argparse.Namespace) -> int:
-    imported, out = import_sbml(arguments.source, arguments.infected), arguments.out
-    if out.exists() and (out.is_dir() or out.read_bytes() != imported.text.encode()):
-        raise ModelError(
-            f"{out} exists, and may hold your edits. Remove it or choose another name."
-        )
-    out.parent.mkdir(parents=True, exist_ok=True)
-    write_whole(out, imported.text.encode())
-    print(*imported.notices, f"Wrote {out}", sep="\n")
-    return 0
 
 
 def main(words: Sequence[str] | None = None) -> int:
@@ -154,13 +147,9 @@ def main(words: Sequence[str] | None = None) -> int:
         signal.signal(number, signal.default_int_handler)
     warnings.formatwarning = lambda message, *_: f"malaria: {message}\n"
     try:
-        if arguments.command == "reproduce":
-            return reproduce(arguments.papers, arguments.out)
-        if arguments.command == "import":
-            return _import(arguments)
-        if arguments.command == "copy":
-            return copy_notebooks(arguments.folder, student=arguments.student)
-        return _run(arguments)
+        from . import commands  # Only now, so that --help need not wait for SymPy and Jupyter.
+
+        return getattr(commands, f"{arguments.command}_command")(arguments)
     except (ModelError, OSError) as error:
         print(f"malaria: {error}", file=sys.stderr)
         return 2

@@ -4,6 +4,8 @@ from pathlib import Path
 
 import nbformat
 
+from ..lesson.controls.control_box import LIVE_KEY
+from ..lesson.exercises import EXERCISES
 from ..lesson.results.writing import write_whole
 from .notebooks import bundled_notebooks, open_notebook, tags
 
@@ -26,9 +28,14 @@ def copy_notebooks(folder: Path, *, student: bool) -> int:
             print(f"kept   {target} (it already exists)")
             continue
         document = open_notebook(name).document
+        for output in (output for cell in document.cells for output in cell.get("outputs", ())):
+            output.get("metadata", {}).pop(LIVE_KEY, None)
         if student:
             _for_students(document)
         write_whole(target, (nbformat.writes(document) + "\n").encode())
         print(f"wrote  {target}")
+    if not ((card := folder / "README.md").exists() or card.is_symlink()):
+        write_whole(card, (EXERCISES / "student_card.md").read_bytes())
+        print(f"wrote  {card}")
     print("Open the folder in JupyterLab, and begin with primer.ipynb.")
     return 0

@@ -12,7 +12,7 @@ import papermill
 from nbclient.exceptions import DeadKernelError
 from traitlets.config import Config
 
-from ..lesson.notebook_run import NO_FIGURES
+from ..lesson.options import NO_FIGURES
 from .jobs import Job, Outcome
 from .kernels import Deadline, manager_class
 
@@ -78,6 +78,7 @@ def _run_papermill(job: Job, out: Path, executed: Path) -> Outcome:
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     # One thread for linear algebra: the matrices are tiny, and other kernels want the cores.
     environment = os.environ | {NO_FIGURES: "" if job.figures else "1", "OPENBLAS_NUM_THREADS": "1"}
+    environment |= job.options.as_environment()
     deadline = Deadline(job.timeout)
     manager = manager_class(out.parent, job.folder or str(out), environment, deadline)
     try:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import nbformat
 
+from ..lesson.options import Options
 from ..lesson.results.results_json import RESULTS, is_ours
 from .notebooks import FOLDER, Inputs, Notebook, tags
 from .owned_folder import digest
@@ -27,6 +28,7 @@ class Job:
     timeout: float | None = None
     writes: bool = True
     progress: bool = False
+    options: Options = field(default_factory=Options)
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,15 @@ def fingerprint(job: Job) -> str:
     """Of everything that a result depends on: values, models, the notebook's cells and our code."""
     cells = ["".join(cell["source"]) for cell in json.loads(job.notebook)["cells"]]
     files = {name: digest(data) for name, data in job.files.items()}
-    parts = [job.name, cells, sorted(job.parameters.items()), files, job.figures, _package_digest()]
+    parts = [
+        job.name,
+        cells,
+        sorted(job.parameters.items()),
+        files,
+        job.figures,
+        job.options,
+        _package_digest(),
+    ]
     return digest(json.dumps(parts, default=repr).encode())
 
 

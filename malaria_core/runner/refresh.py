@@ -3,6 +3,7 @@
 import sys
 from pathlib import Path
 
+from ..lesson.options import Options
 from ..lesson.results.writing import write_whole
 from .jobs import Job
 from .scheduling import run_locally
@@ -10,7 +11,15 @@ from .scheduling import run_locally
 
 def refresh(paths: list[Path]) -> int:
     failures = 0
-    jobs = ((path, Job(path.stem, path.read_text("utf-8"), writes=False)) for path in paths)
+    jobs = (
+        (
+            path,
+            Job(
+                path.stem, path.read_text("utf-8"), writes=False, options=Options(for_the_book=True)
+            ),
+        )
+        for path in paths
+    )
     for path, outcome in run_locally(jobs):
         if outcome.status == "ok":
             write_whole(path, outcome.files[f"{path.stem}.ipynb"])

@@ -11,6 +11,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 from ..lesson.claims.verdicts import count_verdicts
+from ..lesson.options import Options
 from ..lesson.results.writing import can_be_folder, write_folder
 from ..modelling import names
 from ..modelling.errors import ModelError
@@ -18,17 +19,20 @@ from .jobs import Job
 from .notebooks import FOLDER, papers
 from .scheduling import run_locally
 
-_KEPT = re.compile(r"fig\d\d\.png|claims\.csv")
+_KEPT = re.compile(r"fig\d\d\.\w+|claims\.csv")
 
 
-def reproduce(chosen: Sequence[str], out: Path) -> int:
+def reproduce(chosen: Sequence[str], out: Path, options: Options) -> int:
     """Nothing is written unless every notebook succeeds."""
     known = papers()
     chosen = list(dict.fromkeys(names.resolve(name, known, "paper") for name in chosen)) or known
     for folder in (out, *(out / name for name in chosen)):
         if not can_be_folder(folder):
             raise ModelError(f"{folder} is a file, or inside one. Choose another --out.")
-    jobs = ((name, Job(name, (FOLDER / f"{name}.ipynb").read_text("utf-8"))) for name in chosen)
+    jobs = (
+        (name, Job(name, (FOLDER / f"{name}.ipynb").read_text("utf-8"), options=options))
+        for name in chosen
+    )
     with closing(run_locally(jobs)) as running:
         outcomes = dict(tqdm(running, total=len(chosen), unit="notebook", desc="Running"))
     if failures := [outcome.message for outcome in outcomes.values() if outcome.status != "ok"]:

@@ -213,7 +213,7 @@ def whole_problem(model: Model) -> SteadyProblem:
     )
 
 
-def _home(model: Model, infected: str) -> str | None:
+def home_of(model: Model, infected: str) -> str | None:
     """The uninfected state from which this one's members were infected; of several, the fullest."""
     reached, seen = {infected}, {infected}
     while reached:
@@ -229,7 +229,7 @@ def _home(model: Model, infected: str) -> str | None:
 def _returned(model: Model, start: Iterable) -> list:
     state = dict(zip(model.states, start, strict=True))
     for name in model.infected:
-        if state[name] != 0 and (home := _home(model, name)):
+        if state[name] != 0 and (home := home_of(model, name)):
             state[home] += state[name]
         state[name] = 0
     return list(state.values())

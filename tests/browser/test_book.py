@@ -1,22 +1,31 @@
 """The book, read from disk with no network."""
 
 import re
+import zipfile
+from functools import cache
+from pathlib import Path
 from urllib.parse import unquote, urlparse
 from urllib.request import url2pathname
 
 import pytest
 from commands import NOTEBOOKS, PAPERS, ROOT, command, read_notebook, rows, tagged
+from live_figures import assert_agrees_at_the_ends
 from playwright.sync_api import expect
 
 PROSE = """() => {
     const article = document.querySelector('article').cloneNode(true);
-    article.querySelectorAll('pre, mjx-container').forEach(element => element.remove());
+    article.querySelectorAll('pre, mjx-container, script').forEach(element => element.remove());
     return article.textContent;
 }"""
 CUT_OFF = """() => [...document.querySelectorAll('div.math, blockquote .math')].filter(box => {
     const room = (box.closest('blockquote') ?? box).getBoundingClientRect().width;
     return box.querySelector('mjx-math').getBoundingClientRect().width > room + 1;
 }).map(box => box.textContent)"""
+
+
+@cache
+def text_of_page(path):
+    return Path(path).read_text("utf-8")
 
 
 @pytest.fixture(scope="module")
@@ -36,6 +45,7 @@ def visit(browser, book):
 
     def open_page(address):
         page = context.new_page()
+        page.on("pageerror", lambda error: remote.append(error.message))
         page.goto(f"{book.as_uri()}/{address}")
         page.evaluate(
             "async () => { await window.MathJax?.startup?.promise; await document.fonts.ready; fitFormulas(); }"
@@ -61,17 +71,22 @@ def test_a_page_on_a_phone(visit, name):
     for link in set(page.evaluate("[...document.links].map(link => link.href)")):
         parts = urlparse(link)
         if parts.scheme == "file":
-            with open(url2pathname(parts.path), encoding="utf-8") as target:  # noqa: PTH123
-                assert not parts.fragment or f'id="{unquote(parts.fragment)}"' in target.read(), (
-                    link
-                )
+            target = text_of_page(url2pathname(parts.path))
+            assert not parts.fragment or f'id="{unquote(parts.fragment)}"' in target, link
 
 
-def test_solutions_are_folded_and_controls_point_to_the_live_version(visit):
-    page, notebook = visit("olaniyi2013.html"), read_notebook("olaniyi2013")
-    assert page.get_by_text("The running notebook has sliders").count() == len(
-        tagged(notebook, "widget")
-    )
+@pytest.mark.parametrize("name", [name for name in NOTEBOOKS if name != "comparison"])
+def test_every_control_is_live_and_agrees_with_the_core_at_its_ends(visit, name):
+    page = visit(f"{name}.html")
+    boxes = page.locator(".live-figure").all()
+    assert len(boxes) == len(tagged(read_notebook(name), "widget"))
+    for box in boxes:
+        expect(box.locator(".live-canvas canvas").first).to_be_attached()
+        assert assert_agrees_at_the_ends(box) == []
+
+
+def test_solutions_are_folded(visit):
+    page = visit("olaniyi2013.html")
     answer = page.get_by_text("Infection only fades")
     expect(answer).to_be_hidden()
     page.get_by_text("Solution", exact=True).first.click()
@@ -85,6 +100,21 @@ def test_every_claim_is_listed(visit):
     assert page.evaluate(
         "[...document.querySelectorAll('blockquote')].every(c => c.getBoundingClientRect().right <= 390)"
     )
+
+
+def test_claims_are_filtered_by_paper_and_verdict(visit):
+    page, claims = visit("claims.html"), rows(ROOT / "figures/osman2017/claims.csv")
+    page.get_by_label("Paper").select_option("osman2017")
+    page.get_by_label("Verdict").last.select_option(label="not reproduced")
+    failed = [claim for claim in claims if claim["verdict"] == "not reproduced"]
+    expect(page.locator("div.claim:visible")).to_have_count(len(failed))
+
+
+def test_the_zip_is_small_and_holds_the_whole_book(book):
+    archive = book.with_suffix(".zip")
+    assert archive.stat().st_size < 15e6
+    files = {f"book/{p.relative_to(book).as_posix()}" for p in book.rglob("*") if p.is_file()}
+    assert files <= set(zipfile.ZipFile(archive).namelist())
 
 
 def test_search(visit):

@@ -8,7 +8,7 @@ from pytest import approx
 
 import malaria_core as mc
 from malaria_core import lesson
-from malaria_core.lesson.notebook_run import NO_FIGURES
+from malaria_core.lesson.options import NO_FIGURES
 
 
 def execute(name, injected=None):

@@ -12,7 +12,8 @@ from ...modelling.model import Model
 def trajectories(model: Model, name: str, values: Iterable[float], until: float) -> pd.DataFrame:
     """A table in which result[state] has a row for each time and a column for each value."""
     paths = {
-        value: with_prevalence(model.with_values(**{name: value}), until, 1001) for value in values
+        value: with_prevalence(model.with_values(**{name: value}), np.linspace(0, until, 1001))
+        for value in values
     }
     return pd.concat(paths, axis=1, names=[name, None]).swaplevel(axis=1)
 

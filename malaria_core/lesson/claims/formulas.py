@@ -1,5 +1,6 @@
 """Formulas typed as a paper prints them, in a model's symbols and the paper's abbreviations."""
 
+import re
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import TypeAlias
@@ -11,6 +12,7 @@ from ...modelling import markup, names
 from ...modelling.errors import ModelError
 from ...modelling.formulas.exact_algebra import factored, is_positive, is_zero
 from ...modelling.formulas.parsing import parse, tokens_of
+from ...modelling.formulas.time_budget import within_budget
 from ...modelling.formulas.typesetting import as_text, typeset
 from ...modelling.formulas.written import Entry, Rows, cells_of, read_rows, split_label
 from ...modelling.model import Model, parameter_symbol
@@ -43,12 +45,24 @@ class Formulas:
             return sp.Matrix([self(entry) for entry in formula])
         if not isinstance(formula, str):
             return sp.S.One * formula
-        rows = [[parse(split_label(c)[1], self._symbols) for c in row] for row in cells_of(formula)]
+        rows = [[self._parse(split_label(cell)[1]) for cell in row] for row in cells_of(formula)]
         if len(set(map(len, rows))) > 1:
             raise ModelError(
                 "The rows of a matrix must have one length. Check its commas and semicolons."
             )
         return sp.Matrix(rows) if ";" in formula else rows[0][0]
+
+    def _parse(self, text: str) -> sp.Expr:
+        try:
+            return parse(text, self._symbols)
+        except ModelError as error:
+            # An abbreviation that is lost would otherwise be "mended" to another name, as C to c.
+            if not (lost := re.search(r"'(\w+)' is not declared\. (?!Is a)", str(error))):
+                raise
+            raise ModelError(
+                f"{str(error)[: lost.end()]}If an earlier cell defines it with let, run that cell "
+                f"again. The names now are: {', '.join(self._symbols)}."
+            ) from None
 
     def written(self, formula: Formula) -> Rows:
         """Its entries as they were typed. What was not typed is spelt out."""
@@ -141,17 +155,50 @@ class Formulas:
         """The formula with some of its symbols replaced."""
         return self(formula).xreplace({self(name): self(value) for name, value in values.items()})
 
-    def solve(self, equations: Iterable[Formula], unknowns: str) -> Solution:
-        """The solution of equations, each equal to 0, that are linear in the named unknowns."""
-        symbols = [self(name) for name in unknowns.split()]
+    def solve(self, equations: Iterable[Formula] | Formula, unknowns: str) -> Solution:
+        """The solution of equations, each equal to 0. Several must be linear in the unknowns."""
+        symbols = [self(name) for name in unknowns.replace(",", " ").split()]
+        listed = [equations] if isinstance(equations, str | float | sp.Expr) else equations
+        sides = [self._as_zero(equation) for equation in listed]
+        # An abbreviation is looked through only if it hides an unknown.
+        hiding = {
+            name: e for name, e in self._meanings.items() if e.has(*symbols) and name not in symbols
+        }
+        sides = [side.xreplace(hiding) for side in sides]
+        if absent := [symbol for symbol in symbols if not any(side.has(symbol) for side in sides)]:
+            sides = [self.model.structure.expand(side) for side in sides]
+            if not any(side.has(absent[0]) for side in sides):
+                raise ModelError(f"{absent[0]} does not appear in what is to be solved.")
         try:
-            matrix, constants = sp.linear_eq_to_matrix([self(e) for e in equations], symbols)
+            matrix, constants = sp.linear_eq_to_matrix(sides, symbols)
             values = self.short(matrix.expand()).LUsolve(self.short(constants), iszerofunc=is_zero)
-        except (ValueError, NotImplementedError) as error:
-            raise ModelError(
-                f"These equations have no single linear solution for {unknowns}: {error}"
-            ) from None
+        except (ValueError, NotImplementedError):
+            if len(sides) != 1 or len(symbols) != 1:
+                raise ModelError(
+                    f"These equations have no single linear solution for {unknowns}. "
+                    "Give as many as there are unknowns, or solve for one at a time."
+                ) from None
+            return Solution({symbols[0]: self.short(self._only_root(sides[0], symbols[0]))})
         return Solution(zip(symbols, map(self.factor, values), strict=True))
+
+    def _as_zero(self, equation: Formula) -> sp.Expr:
+        if isinstance(equation, str) and "=" in equation:
+            left, right = re.split("==?", equation, maxsplit=1)
+            return self(left) - self(right)
+        return self(equation)
+
+    def _only_root(self, side: sp.Expr, unknown: sp.Symbol) -> sp.Expr:
+        roots = None
+        with suppress(NotImplementedError):
+            roots = within_budget(lambda: sp.solve(side, unknown))
+        if roots and len(roots) > 1:
+            roots = [root for root in roots if self.value(root) > 0]
+        if not roots or len(roots) > 1:
+            raise ModelError(
+                f"No single positive solution for {unknown} was found in symbols. "
+                f"For the value at which R0 = 1, try mc.critical_value(model, '{unknown}')."
+            )
+        return roots[0]
 
     def value(self, formula: Formula, at: Model | None = None, **others: float) -> float:
         """The number at a model's parameters and initial state; the paper's by default."""

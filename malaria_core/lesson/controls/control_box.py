@@ -1,14 +1,17 @@
 """Sliders that redraw a figure in place, with R0 and the long-run outcome beside it."""
 
+import base64
 import html
 import io
-import shlex
+import json
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import ipywidgets as widgets
-import numpy as np
+from IPython.display import display
 from PIL import Image
 
 from ...modelling import names
@@ -16,21 +19,37 @@ from ...modelling.errors import ModelError
 from ...modelling.model import Model
 from ..figures.labels import describe_changes
 from ..figures.panel import Panel
-from ..figures.rendering import as_png
+from ..figures.rendering import FileFormat, as_file
+from ..options import read_options
 from ..results.findings import Findings
 from ..results.writing import free_path, write_whole
+from .command import Rerun
 from .live_figure import LiveFigure
-from .sliders import place, slider_for
+from .sliders import ValueRow, scale_for
+from .status import outcome_words, status_html
 
 Draw = Callable[[Model], Sequence[Panel]]
 STATIC_NOTE = (
-    "Sliders appear here when the notebook is running. To start it: `make lab`, then Run All Cells."
+    "Sliders appear here when the notebook is running. Open it in JupyterLab, and Run All Cells."
 )
+LIVE_KEY = "malaria/live"
+_BASELINE_GREY = "#c4c4c4"
+_SAVED_AS = {
+    "PNG": FileFormat(), "PNG, 300 dpi": FileFormat("png", 300), "PNG, 600 dpi": FileFormat("png", 600),
+    "SVG": FileFormat("svg"), "PDF": FileFormat("pdf"),
+}  # fmt: skip
 
 
-def _status(found: Findings, outcome: str) -> str:
-    threshold = found.threshold("<i>R</i><sub>0</sub>", 4)
-    return f"<b>{threshold}</b>&ensp;{html.escape(' '.join([outcome, *found.missing.values()]))}"
+def _over_baseline(panel: Panel, baseline: Panel) -> Panel:
+    if (
+        panel.categories
+        or panel.draw
+        or (panel.xlabel, panel.ylabel) != (baseline.xlabel, baseline.ylabel)
+    ):
+        return panel
+    lines = (curve for curve in baseline.curves if curve.recipe and curve.dashes)
+    greys = [replace(curve, label="", colour=_BASELINE_GREY, width=1.2) for curve in lines]
+    return replace(panel, curves=[*greys, *panel.curves])
 
 
 class Controls(widgets.VBox):
@@ -39,31 +58,38 @@ class Controls(widgets.VBox):
     def __init__(
         self,
         draw: Draw,
-        varied: Sequence[str],
+        varied: Mapping[str, Sequence[float] | None],
         papers: Mapping[str, Model],
         changes: Mapping[str, float],
-        command: Sequence[str],
+        rerun: Rerun,
         remark: Callable[[Model], str] | None = None,
     ) -> None:
-        self._draw, self._papers, self._command, self._remark = draw, papers, command, remark
+        self._draw, self._papers, self._rerun, self._remark = draw, papers, rerun, remark
         paper = next(iter(papers.values()))
         self._changes = {name: value for name, value in changes.items() if name in paper.values}
         self._live, self._panels = LiveFigure(), list[Panel]()
+        self._baselines: dict[str, Sequence[Panel]] = {}
         start = paper.with_values(**self._changes)
-        self.sliders = {}
-        for name in (names.resolve(typed, paper.values, "parameter") for typed in varied):
-            self.sliders[name] = slider_for(start, name, paper.values[name])
-            self.sliders[name].observe(
-                lambda change, name=name: self._move(name, change.new), "value"
-            )
+        ranges = {
+            names.resolve(typed, paper.values, "parameter"): ends for typed, ends in varied.items()
+        }
+        self._scales = {
+            name: scale_for(start, name, ends, paper.values[name]) for name, ends in ranges.items()
+        }
+        self.rows = {
+            name: ValueRow(start, name, scale, partial(self._move, name), self._refuse)
+            for name, scale in self._scales.items()
+        }
+        self.sliders = {name: row.slider for name, row in self.rows.items()}
         self.switch = widgets.ToggleButtons(options=list(papers))
         self.switch.observe(lambda _: self.redraw(), "value")
         self.reset = widgets.Button(description="Reset", tooltip="Back to the paper's values")
         self.reset.on_click(self._reset)
         self.save = widgets.Button(
-            description="Save figure", tooltip="Write a PNG file beside the notebook"
+            description="Save figure", tooltip="Write a file beside the notebook"
         )
         self.save.on_click(self._save)
+        self.format = widgets.Dropdown(options=list(_SAVED_AS), layout={"width": "130px"})
         # Fixed heights, so that the page does not jump when a message changes.
         self.status = widgets.HTML(layout={"height": "4.6em", "overflow": "auto"})
         self.command = widgets.HTML(layout={"height": "4.6em", "overflow": "auto"})
@@ -75,10 +101,10 @@ class Controls(widgets.VBox):
         super().__init__(
             [
                 *([self.switch] if len(papers) > 1 else []),
-                *self.sliders.values(),
+                *self.rows.values(),
                 self.status,
                 self.picture,
-                widgets.HBox([self.reset, self.save, self.saved]),
+                widgets.HBox([self.reset, self.save, self.format, self.saved]),
                 self.command,
             ]
         )
@@ -89,62 +115,82 @@ class Controls(widgets.VBox):
         return self._papers[self.switch.value].with_values(**self._changes)
 
     def _move(self, name: str, value: float) -> None:
-        # A value that we set comes back here, from the browser rounded to seven decimals.
-        slider, present = self.sliders[name], self.model.values[name]
-        scale = np.log10 if isinstance(slider, widgets.FloatLogSlider) else float
-        echo = abs(scale(value) - scale(present)) < 1e-4 * slider.step
-        if not echo:
-            self._changes[name] = value
-            self.redraw()
+        self._changes[name] = value
+        self.redraw()
+
+    def _say(self, status: str) -> None:
+        self.status.value = f'<div style="line-height: 1.4">{status}</div>'
+
+    def _refuse(self, reason: str) -> None:
+        self._say(f"<b>That value was not used.</b> {html.escape(reason)}")
 
     def _reset(self, _: object) -> None:
         self._changes = {}
-        for name, slider in self.sliders.items():
-            place(slider, self.model.values[name])
         self._live.refit()
         self.redraw()
 
+    def _drawn(self, model: Model) -> list[Panel]:
+        """Over the first run that could be drawn, in grey."""
+        panels = list(self._draw(model))
+        baseline = self._baselines.setdefault(self.switch.value, panels)
+        return (
+            list(map(_over_baseline, panels, baseline)) if len(baseline) == len(panels) else panels
+        )
+
     def redraw(self) -> None:
         # The browser sends a slider's next value only once the kernel is idle, so none queue up.
-        model = self.model
+        values = dict(self._changes)
         try:
-            found = Findings(model)
-            outcome = self._remark(model) if self._remark else f"In the long run {found.long_run}."
-            status = _status(found, outcome)
-            self._panels = list(self._draw(model))
+            model = self.model
+            values = model.changes | values
+            for name, row in self.rows.items():
+                row.follow(model.values[name])
+            found, self._panels = Findings(model), self._drawn(model)
+            outcome = (
+                self._remark(model)
+                if self._remark
+                else outcome_words(model, found.long_run, self._panels)
+            )
+            self._say(status_html(found, outcome))
             self.picture.value = self._live.render(self._panels)
             if not self.picture.width:
                 self.picture.width = Image.open(io.BytesIO(self.picture.value)).width
         except ModelError as error:
-            status, self._panels = (
-                f"<b>No picture for these values.</b> {html.escape(str(error))}",
-                [],
-            )
+            self._panels = []
+            self._say(f"<b>No picture for these values.</b> {html.escape(str(error))}")
         self.picture.layout.visibility = "visible" if self._panels else "hidden"
         self.save.disabled = not self._panels
-        self.status.value = f'<div style="line-height: 1.4">{status}</div>'
-        options = [
-            word for name, value in model.changes.items() for word in ("-p", name, f"{value:.10g}")
-        ]
-        command = shlex.join(["malaria", "run", *self._command, *options, "--out", "results"])
+        command = self._rerun.command(values, self.switch.index)
         self.command.value = (
-            '<div style="line-height: 1.4">To keep these values, click and copy: '
+            '<div style="line-height: 1.4">To keep these values and this picture, click and copy: '
             f'<code style="user-select: all">{html.escape(command)}</code></div>'
         )
 
     def _save(self, _: object) -> None:
-        path = free_path(Path(f"{self.model.name}.png"))
+        kind, model = _SAVED_AS[self.format.value], self.model
+        path = free_path(Path(f"{model.name}.{kind.suffix}"))
         try:
-            write_whole(
-                path, as_png(self._panels, describe_changes(self.model, self.model.changes))
-            )
+            write_whole(path, as_file(self._panels, describe_changes(model, model.changes), kind))
             self.saved.value = f"Saved as {html.escape(path.name)}"
         except OSError as error:
             self.saved.value = f"Could not write {html.escape(path.name)}: {error.strerror}"
 
-    def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
-        # What a viewer without a kernel shows, and what nbval compares.
-        return super()._repr_mimebundle_(**options) | {
+    def _for_the_book(self) -> dict[str, Any]:
+        """The figure as data for a web page, or failing that its picture."""
+        from ..web.figure_data import NotLive, figure_data
+
+        try:
+            return figure_data(self._draw, self._papers, self._scales)
+        except NotLive:
+            return {"picture": base64.b64encode(self.picture.value).decode()}
+
+    def _ipython_display_(self, **_: Any) -> None:
+        # The note is what a viewer without a kernel shows, and what nbval compares.
+        view = {"version_major": 2, "version_minor": 0, "model_id": self.model_id}
+        bundle = {
+            "application/vnd.jupyter.widget-view+json": view,
             "text/markdown": f"*{STATIC_NOTE}*",
             "text/plain": STATIC_NOTE,
         }
+        stored = {LIVE_KEY: json.dumps(self._for_the_book())} if read_options().for_the_book else {}
+        display(bundle, metadata=stored, raw=True)

@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import matplotlib as mpl
@@ -56,6 +56,8 @@ def line_of(curve: Curve) -> Line2D:
 
 def y_limits(panel: Panel) -> tuple[float, float]:
     """Round limits, which stay put while the data change a little."""
+    if panel.y_limits:
+        return panel.y_limits
     if panel.categories:
         return -0.6, len(panel.categories) - 0.4
     heights = np.concatenate([curve.y for curve in panel.curves])
@@ -189,14 +191,33 @@ def paint(ax: Axes, panel: Panel) -> None:
             )
 
 
-def as_png(panels: Sequence[Panel], heading: str = "") -> bytes:
-    with mpl.rc_context(STYLE):
-        figure, axes = lay_out(panels, heading)
+@dataclass(frozen=True)
+class FileFormat:
+    suffix: str = "png"
+    dpi: int = DPI
+
+
+# Without dates, and with fixed ids, the same figure is always the same bytes.
+_METADATA: dict[str, dict[str, None]] = {
+    "png": {"Software": None},
+    "svg": {"Date": None},
+    "pdf": {"CreationDate": None},
+}
+FORMATS = tuple(_METADATA)
+
+
+def as_file(panels: Sequence[Panel], heading: str, kind: FileFormat) -> bytes:
+    with mpl.rc_context(STYLE | {"svg.hashsalt": "malaria", "pdf.fonttype": 42}):
+        figure, axes = lay_out(panels, heading, kind.dpi)
         for ax, panel in zip(axes, panels, strict=True):
             paint(ax, panel)
         picture = io.BytesIO()
-        figure.savefig(picture, format="png", metadata={"Software": None})
+        figure.savefig(picture, format=kind.suffix, metadata=_METADATA[kind.suffix])
     return picture.getvalue()
+
+
+def as_png(panels: Sequence[Panel], heading: str = "") -> bytes:
+    return as_file(panels, heading, FileFormat())
 
 
 def numbers_behind(panels: Sequence[Panel]) -> str:

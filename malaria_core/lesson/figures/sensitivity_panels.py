@@ -1,5 +1,6 @@
 """Panels of sensitivity indices and of uncertainty."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,8 +10,9 @@ from numpy.typing import ArrayLike
 from ...modelling import names
 from ...modelling.model import Model
 from ...outlook.global_sensitivity import GlobalSensitivity
+from ...threshold.sensitivity import sensitivity_indices
 from .labels import label_of, mathtext, time_label
-from .panel import Curve, Panel
+from .panel import Curve, Panel, Recipe
 from .styles import GREY, PALETTE
 from .time_panels import lines
 
@@ -41,6 +43,16 @@ def bars(
         curves.append(spans(low, high, "black", 1.2))
     categories = tuple(mathtext(name, model) for name in values.index[::-1])
     return Panel(curves, xlabel, "", title, categories=categories, models=(model,) if model else ())
+
+
+def sensitivity(model: Model, order: Sequence[str]) -> Panel:
+    """The sensitivity indices of R0 for these parameters, from the top down."""
+    panel = bars(sensitivity_indices(model)[list(order)], "sensitivity index of $R_0$", model=model)
+    rising, falling = (
+        replace(curve, recipe=Recipe(kind, model, tuple(order), np.zeros(1)))
+        for curve, kind in zip(panel.curves, ("rising", "falling"), strict=False)
+    )
+    return replace(panel, curves=[rising, falling, *panel.curves[2:]])
 
 
 def bands(model: Model, study: GlobalSensitivity, *, title: str = "") -> Panel:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from ...dynamics.prevalence import prevalence
@@ -15,7 +16,7 @@ from ...threshold.bifurcation import Bifurcation
 from ...threshold.disease_free import disease_free_or_none
 from ...threshold.r0_value import r0_with
 from .labels import label_of, mathtext
-from .panel import Curve, Panel
+from .panel import Curve, Panel, Recipe
 from .styles import DASHES, GREY, PALETTE
 
 
@@ -37,17 +38,12 @@ def r0_curve(
     grid = np.asarray(values, dtype=float)
     curves, last = [Curve(grid[[0, -1]], np.ones(2), "", GREY, "-", 0.8)], []
     for i, (label, model) in enumerate(labelled.items()):
-        radius, own = (
-            _r0_function(model),
-            model.values[names.resolve(name, model.values, "parameter")],
-        )
-        curves.append(
-            Curve(grid, np.array([radius(**{name: v}) for v in grid]), label, PALETTE[i], DASHES[i])
-        )
-        inside = own if grid[0] <= own <= grid[-1] else np.nan
-        curves.append(
-            Curve(np.array([inside]), np.array([radius()]), "", PALETTE[i], "", marker="o")
-        )
+        radius, varied = _r0_function(model), names.resolve(name, model.values, "parameter")
+        line, dot = (Recipe(kind, model, (varied,), grid) for kind in ("r0", "r0_here"))
+        heights, own = np.array([radius(**{name: v}) for v in grid]), model.values[varied]
+        here = np.array([[own if grid[0] <= own <= grid[-1] else np.nan], [radius()]])
+        curves.append(Curve(grid, heights, label, PALETTE[i], DASHES[i], recipe=line))
+        curves.append(Curve(here[0], here[1], "", PALETTE[i], "", marker="o", recipe=dot))
         last.append(model)
     return Panel(curves, label_of(last[0], name), ylabel, title, models=tuple(last))
 
@@ -60,14 +56,28 @@ def r0_map(model: Model, *, surface: bool = False, **axes: ArrayLike) -> Panel:
 
     def draw(ax: Axes) -> None:
         if surface:
-            ax.plot_surface(*np.meshgrid(xs, ys), heights, cmap="cividis", linewidth=0)  # type: ignore[attr-defined]
+            ax.plot_surface(  # type: ignore[attr-defined]
+                *np.meshgrid(xs, ys),
+                heights,
+                cmap="cividis",
+                rstride=2,
+                cstride=2,
+                edgecolor="white",
+                linewidth=0.3,
+            )
             ax.set(zlabel="$R_0$", xlabel=mathtext(across, model), ylabel=mathtext(up, model))
-            ax.locator_params(nbins=4)
-            ax.view_init(25, -125)  # type: ignore[attr-defined]
-            ax.set_box_aspect(None, zoom=0.88)  # type: ignore[call-arg]
+            ax.locator_params(nbins=3)
+            ax.tick_params(labelsize=8.5, pad=0)
+            ax.view_init(20, -112)  # type: ignore[attr-defined]
+            ax.set_box_aspect(None, zoom=0.98)  # type: ignore[call-arg]
             return
+        # The colours run from the least R0 on the map, so that the bar shows no value that it lacks.
+        low, high = np.nanmin(heights), np.nanmax(heights)
+        rounds = MaxNLocator(10).tick_values(low, high)
+        levels = [low, *rounds[(rounds > low) & (rounds < high)], high + 1e-9]
+        bands = ax.contourf(xs, ys, heights, levels=levels, cmap="cividis")
         ax.figure.colorbar(
-            ax.contourf(xs, ys, heights, levels=10, cmap="cividis"), ax=ax, label="$R_0$"
+            bands, ax=ax, label="$R_0$", ticks=levels[:-1], format="%.3g", spacing="proportional"
         )
         if np.nanmin(heights) < 1 < np.nanmax(heights):
             ax.clabel(ax.contour(xs, ys, heights, levels=[1], colors="white"), fmt="$R_0$ = %g")

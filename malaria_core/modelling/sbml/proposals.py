@@ -98,14 +98,14 @@ def _on_a_chain(probe: Probe, healthy: set[str]) -> list[str]:
         loops[row] for row, column in np.argwhere(contacts) if loops[row] == loops[column]
     }
     chain = np.isin(loops, list(infectious))
-    feeds_it = np.isfinite(shortest_path(leads_to))[:, chain].any(axis=1)
+    feeds_it = np.asarray(np.isfinite(shortest_path(leads_to))[:, chain].any(axis=1))
     # Hosts that catch the infection but never pass it on are infected too, if they can leave.
     caught = {probe.flows[i].target for i in infections if probe.flows[i].source in healthy}
     caught &= {flow.source for flow in probe.flows}
     for group in probe.model.structure.populations:
         if any(state in group for state in np.array(rest)[chain]):
             caught -= set(group)
-    reached = contacts[chain].any(axis=0)
+    reached = np.asarray(contacts[chain].any(axis=0))
     return [
         state for i, state in enumerate(rest) if feeds_it[i] or (reached[i] and state in caught)
     ]

@@ -1,0 +1,116 @@
+"""A notebook as a chapter: live figures in, plumbing out."""
+
+import copy
+import json
+import re
+
+import nbformat
+
+from malaria_core.lesson.controls.control_box import LIVE_KEY
+from malaria_core.lesson.web.page import figure_html
+from malaria_core.runner.notebooks import open_notebook, tags
+
+# Code that only draws or records is hidden. Code that derives stays in sight.
+_PLUMBING = re.compile(
+    r"^import |claims\.|run\.(figure|report|save)|parameter_table|panels\.", re.MULTILINE
+)
+_CARD = re.compile(r"^> (?=.*?· `([^`]+)`<br>)", re.MULTILINE)
+_SOLUTION = {
+    "code_prompt_show": "Show the solution's code",
+    "code_prompt_hide": "Hide the solution's code",
+}
+
+
+def anchor(claim: str) -> str:
+    return "claim-" + re.sub(r"\W", "-", claim)
+
+
+def raw_html(text: str) -> str:
+    return f"```{{raw}} html\n{text}\n```"
+
+
+def link(text: str, address: str) -> str:
+    """Sphinx would look for a source file behind a Markdown link."""
+    return f'<a href="{address}">{text}</a>'
+
+
+def live_figures(document: nbformat.NotebookNode) -> list[dict]:
+    cells = (cell for cell in document.cells if "widget" in tags(cell))
+    return [json.loads(cell.outputs[-1].metadata[LIVE_KEY]) for cell in cells]
+
+
+def findings(document: nbformat.NotebookNode, page: str = "") -> dict[str, str]:
+    """Each of the opening's findings, and the same with a link to its evidence."""
+    bullets = [line for line in document.cells[0].source.splitlines() if line.startswith("- ")]
+    evidence = document.metadata["malaria"]["evidence"]
+    return {
+        bullet: f"{bullet} {link('Evidence', f'{page}#{anchor(claim)}')}."
+        for bullet, claim in zip(bullets, evidence, strict=True)
+    }
+
+
+def _alt(output: nbformat.NotebookNode) -> str:
+    return output.get("metadata", {}).get("image/png", {}).get("alt", "")
+
+
+def _opening(document: nbformat.NotebookNode, name: str) -> list[nbformat.NotebookNode]:
+    """A paper's headline picture comes straight after its findings."""
+    first = document.cells[0]
+    download = link("this chapter's notebook", f"notebooks/{name}.ipynb").replace(
+        "<a ", "<a download "
+    )
+    first.source += f"\n\nSome routine code is hidden here. It is all in {download}, which [you can run](live.md)."
+    if not (headline := document.metadata.get("malaria", {}).get("headline")):
+        return [first]
+    for bullet, linked in findings(document).items():
+        first.source = first.source.replace(bullet, linked)
+    cell = next(
+        c for c in document.cells if any(_alt(o).startswith(headline) for o in c.get("outputs", ()))
+    )
+    picture = copy.deepcopy(cell) | {"id": "headline"}
+    title, _, rest = first.source.partition("**What we find.**")
+    caption = f"*{_alt(cell.outputs[-1])}*\n\n**What we find.**{rest}"
+    return [
+        nbformat.v4.new_markdown_cell(title),
+        nbformat.from_dict(picture),
+        nbformat.v4.new_markdown_cell(caption),
+    ]
+
+
+def _as_output(cell: nbformat.NotebookNode) -> nbformat.NotebookNode:
+    if "solution" in tags(cell):
+        cell.metadata = {"tags": ["hide-cell"], "mystnb": dict(_SOLUTION)}
+    elif "parameters" in tags(cell):
+        cell.metadata = {"tags": ["parameters"]}
+    elif _PLUMBING.search(cell.source):
+        cell.metadata = {"tags": ["remove-input"]}
+    for output in cell.outputs:
+        if alt := _alt(output):
+            cell.metadata.setdefault("mystnb", {})["image"] = {"alt": alt}
+        if text := output.get("data", {}).get("text/markdown"):
+            output.data["text/markdown"] = _CARD.sub(
+                lambda card: f'> <span id="{anchor(card[1])}"></span>', text
+            )
+    return cell
+
+
+def _as_live(data: dict, number: int) -> nbformat.NotebookNode:
+    if "picture" in data:
+        image = f'<img alt="The figure at its starting values." src="data:image/png;base64,{data["picture"]}">'
+        return nbformat.v4.new_markdown_cell(raw_html(image))
+    return nbformat.v4.new_markdown_cell(raw_html(figure_html(data, f"{number}.")))
+
+
+def chapter(name: str) -> nbformat.NotebookNode:
+    document = open_notebook(name).document
+    figures, cells = enumerate(live_figures(document), start=1), []
+    for cell in [*_opening(document, name), *document.cells[1:]]:
+        if "widget" in tags(cell):
+            number, data = next(figures)
+            cells.append(_as_live(data, number))
+        elif cell.cell_type != "code":
+            cells.append(cell)
+        elif "exercises." not in cell.source and "check" not in tags(cell):
+            cells.append(_as_output(cell))
+    document.cells = cells
+    return document

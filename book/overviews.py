@@ -1,0 +1,97 @@
+"""The front page and the page of claims."""
+
+import csv
+from collections import Counter
+from pathlib import Path
+
+from chapters import anchor, findings, link, live_figures, raw_html
+
+from malaria_core.lesson.claims.cards import MARKS, card
+from malaria_core.lesson.claims.verdicts import LEADING, VERDICTS, Claim, by_group
+from malaria_core.lesson.web.page import figure_html
+from malaria_core.modelling import markup
+from malaria_core.runner.notebooks import open_notebook
+
+HERE = Path(__file__).parent
+PAPERS = ["olaniyi2013", "saturated_treatment", "adewale", "osman2017", "onuorah2018"]
+CONTENTS = {
+    "Start here": ["primer"],
+    "The papers": PAPERS,
+    "Across the papers": ["comparison", "claims"],
+    "Going further": ["interventions", "your_model", "live"],
+}
+
+
+def claims_of(paper: str) -> list[Claim]:
+    with (HERE.parent / "figures" / paper / "claims.csv").open(
+        encoding="utf-8-sig", newline=""
+    ) as file:
+        # The apostrophe that guards a cell against spreadsheets is no part of its text.
+        return [
+            Claim(**{key: text.removeprefix("'") for key, text in row.items()})
+            for row in csv.DictReader(file)
+        ]
+
+
+def _heading(paper: str) -> tuple[str, str]:
+    """The authors, and the subject."""
+    title = open_notebook(paper).document.cells[0].source.partition("\n")[0]
+    authors, _, subject = title.removeprefix("# ").partition(": ")
+    return authors, subject[0].upper() + subject[1:]
+
+
+def _table_of_papers() -> str:
+    rows = []
+    for paper in PAPERS:
+        counts, (authors, subject) = Counter(c.verdict for c in claims_of(paper)), _heading(paper)
+        rows.append(
+            [f"[{authors}]({paper}.ipynb)<br>{subject}", *(str(counts[v]) for v in VERDICTS)]
+        )
+    key = ", ".join(f"{mark} {verdict}" for verdict, mark in MARKS.items())
+    return f"{markup.table(['paper', *MARKS.values()], rows)}\n\nThe columns count claims: {key}."
+
+
+def front_page() -> str:
+    figure = raw_html(figure_html(live_figures(open_notebook("primer").document)[0], "1."))
+    welcome = (HERE / "welcome.md").read_text("utf-8")
+    parts = [welcome.replace("{figure}", figure).replace("{papers}", _table_of_papers())]
+    for paper in PAPERS:
+        linked = findings(open_notebook(paper).document, f"{paper}.html").values()
+        parts += [f"## {_heading(paper)[0]}", "\n".join(linked)]
+    for caption, pages in CONTENTS.items():
+        parts.append(
+            "\n".join(["```{toctree}", ":hidden:", f":caption: {caption}", "", *pages, "```"])
+        )
+    return "\n\n".join(parts)
+
+
+def _choice(name: str, options: dict[str, str]) -> str:
+    listed = "".join(f'<option value="{value}">{text}</option>' for value, text in options.items())
+    return f'<label>{name} <select name="{name}"><option value="">all</option>{listed}</select></label>'
+
+
+def _row(paper: str, claim: Claim) -> str:
+    derivation = link("Derivation", f"{paper}.html#{anchor(claim.id)}")
+    classes = f"claim {paper} verdict-{VERDICTS.index(claim.verdict)}"
+    return f'<div class="{classes}">\n\n{card(claim)} {derivation}.\n\n</div>'
+
+
+def claims_page() -> str:
+    papers = {paper: markup.escape(_heading(paper)[0]) for paper in PAPERS}
+    verdicts = {f"verdict-{i}": verdict for i, verdict in enumerate(VERDICTS)}
+    choices = _choice("Paper", papers) + _choice("Verdict", verdicts)
+    form = f'<form class="claim-filter">{choices}<output></output></form>'
+    groups = {paper: by_group(claims_of(paper)) for paper in PAPERS}
+    parts = [f"## {LEADING}"]
+    for paper in PAPERS:
+        if leading := groups[paper].pop(LEADING, None):
+            parts += [f"### {papers[paper]}", *(_row(paper, claim) for claim in leading)]
+    parts.append("## The other claims")
+    for paper in PAPERS:
+        parts.append(f"### {papers[paper]}")
+        for title, claims in groups[paper].items():
+            rows = "\n\n".join(_row(paper, claim) for claim in claims)
+            summary = f"<summary>\n\n{title} ({len(claims)})\n\n</summary>"
+            parts.append(f'<details class="claims">\n{summary}\n\n{rows}\n\n</details>')
+    text = (HERE / "verdicts.md").read_text("utf-8")
+    return text.replace("{claims}", "\n\n".join([raw_html(form), *parts]))

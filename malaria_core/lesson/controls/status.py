@@ -1,0 +1,39 @@
+"""The line above a control's picture."""
+
+import html
+from collections.abc import Sequence
+
+from ...modelling import markup
+from ...modelling.model import Model
+from ...outlook.ending import LongRun
+from ..figures.panel import Panel
+from ..results.findings import Findings
+
+_DAYS_IN_A_YEAR = 365.25
+
+
+def _duration(model: Model, time: float) -> str:
+    if model.time_unit == "days" and time > 3 * _DAYS_IN_A_YEAR:
+        return f"{markup.number(float(f'{time / _DAYS_IN_A_YEAR:.2g}'))} years"
+    return f"{markup.number(float(f'{time:.2g}'))} {model.time_unit}"
+
+
+def outcome_words(model: Model, ending: LongRun, panels: Sequence[Panel]) -> str:
+    """With its time scale, since a curve can stay flat long before infection dies out."""
+    if not ending.takes > 0:
+        return f"In the long run {ending}."
+    recipes = (curve.recipe for panel in panels for curve in panel.curves)
+    shown = max(
+        (recipe.grid[-1] for recipe in recipes if recipe and recipe.kind == "path"), default=0
+    )
+    beyond = (
+        f", and the plot shows only {_duration(model, shown)}"
+        if 0 < shown < ending.takes / 1.1
+        else ""
+    )
+    return f"In the long run {ending}. That takes about {_duration(model, ending.takes)}{beyond}."
+
+
+def status_html(found: Findings, outcome: str) -> str:
+    threshold = found.threshold("<i>R</i><sub>0</sub>", 4)
+    return f"<b>{threshold}</b>&ensp;{html.escape(' '.join([outcome, *found.missing.values()]))}"

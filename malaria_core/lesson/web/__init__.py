@@ -1,0 +1,1 @@
+"""Live figures for web pages, which need no kernel, server or network."""

@@ -1,0 +1,103 @@
+// Works out a figure's curves at the sliders' values.
+/* exported compute */
+
+/**
+ * A model at some values, which those of the sliders in `follows` replace.
+ * @typedef {{model: number, values: number[], fixed: string[], follows: string[]}} Run
+ * @typedef {object} Recipe
+ * @property {"path" | "r0" | "r0_here" | "formula" | "rising" | "falling"} kind
+ * @property {number} run
+ * @property {number} grid
+ * @property {string[]} names
+ * @property {number} formula
+ * @typedef {{x: number[], y: number[]}} Points
+ * @typedef {object} Curve
+ * @property {string} label HTML, as are all labels.
+ * @property {string} colour
+ * @property {number[] | null} dashes None for a marker.
+ * @property {number} width
+ * @property {Recipe} [recipe]
+ * @property {Points} [points] For a curve that never moves.
+ * @typedef {object} Panel
+ * @property {string} title
+ * @property {string} xlabel
+ * @property {string} ylabel
+ * @property {boolean} logX
+ * @property {boolean} logY
+ * @property {string[]} categories
+ * @property {[number, number] | null} yLimits
+ * @property {Curve[]} curves
+ * @typedef {{label: string, runs: Run[], panels: Panel[], share: string}} Reading
+ * @typedef {{name: string, label: string, low: number, high: number, log: boolean}} Slider
+ * @typedef {{sliders: Slider[], readings: Reading[], grids: number[][], timeUnit: string}} Figure
+ */
+
+/**
+ * `ending` is the time and prevalence at the end of the first run, if that is drawn.
+ * @param {Figure} figure @param {Model[]} models @param {Reading} reading
+ * @param {Map<string, number>} changes
+ * @returns {{panels: Points[][], r0: number, ending: number[] | null}}
+ */
+function compute(figure, models, reading, changes) {
+  /** @type {Map<string, Float64Array[]>} */
+  const paths = new Map();
+  /** @type {number[] | null} */
+  let ending = null;
+
+  /** @param {Run} run @param {[string, number][]} more */
+  function values(run, ...more) {
+    const followed = [...changes].filter(([name]) => run.follows.includes(name));
+    return valuesOf(models[run.model], run.values, new Map([...followed, ...more]), run.fixed);
+  }
+
+  /** @param {Run} run @param {[string, number][]} more */
+  function r0(run, ...more) {
+    try {
+      return reproductionNumber(models[run.model], values(run, ...more));
+    } catch (error) {
+      if (error instanceof Unsolved) return NaN;
+      throw error;
+    }
+  }
+
+  /** @param {Recipe} recipe @returns {Points} */
+  function follow({ kind, run: index, grid: gridIndex, names, formula }) {
+    const [run, grid] = [reading.runs[index], figure.grids[gridIndex]];
+    const [model, p] = [models[run.model], values(run)];
+    const own = (/** @type {string} */ name) => p[model.names.indexOf(name)];
+    if (kind === "formula") return { x: grid, y: grid.map((x) => model.formulas[formula](x, p)) };
+    if (kind === "r0") return { x: grid, y: grid.map((x) => r0(run, [names[0], x])) };
+    if (kind === "r0_here") {
+      const here = own(names[0]);
+      return { x: [here >= grid[0] && here <= grid[grid.length - 1] ? here : NaN], y: [r0(run)] };
+    }
+    if (kind !== "path") {
+      const bars = names.map((name) => {
+        const [up, down] = [1e-4, -1e-4].map((h) => r0(run, [name, own(name) * Math.exp(h)]));
+        const size = Math.log(up / down) / 2e-4;
+        return size >= 0 === (kind === "rising") ? size : NaN;
+      });
+      const rows = names.map((_, row) => names.length - 1 - row);
+      return { x: bars.flatMap((size) => [0, size, NaN]), y: rows.flatMap((row) => [row, row, NaN]) };
+    }
+    const key = `${index} ${gridIndex}`;
+    const path = paths.get(key) ?? trajectory(model, p, grid);
+    paths.set(key, path);
+    const until = grid[grid.length - 1];
+    if (index === 0 && until > (ending?.[0] ?? 0)) ending = [until, model.prevalence(path[path.length - 1], p)];
+    const [y, x] = names.map((name) => {
+      const state = model.states.indexOf(name);
+      return path.map((row) => (state < 0 ? model.prevalence(row, p) : Math.max(row[state], 0)));
+    });
+    return { x: x ?? grid, y };
+  }
+
+  /** JSON has no NaN, so a gap arrives as null. @param {number[]} numbers */
+  const withGaps = (numbers) => numbers.map((value) => value ?? NaN);
+  const panels = reading.panels.map((panel) =>
+    panel.curves.map(({ recipe, points }) =>
+      recipe ? follow(recipe) : { x: withGaps(points?.x ?? []), y: withGaps(points?.y ?? []) },
+    ),
+  );
+  return { panels, r0: r0(reading.runs[0]), ending };
+}

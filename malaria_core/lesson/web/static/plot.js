@@ -1,0 +1,123 @@
+// One panel, drawn by Bokeh. Its words are HTML around the plot, so that symbols are MathML.
+/* exported element, legend, Plot */
+
+const BASELINE_GREY = "#c4c4c4";
+
+/**
+ * @template {keyof HTMLElementTagNameMap} Tag
+ * @param {Tag} tag @param {Element} parent @param {string} className
+ * @param {string} html Only ever what the Python side has escaped.
+ */
+function element(tag, parent, className = "", html = "") {
+  return parent.appendChild(Object.assign(document.createElement(tag), { className, innerHTML: html }));
+}
+
+/** @param {Element} parent @param {Curve[]} curves */
+function legend(parent, curves) {
+  const box = element("div", parent, "live-legend");
+  for (const { colour, dashes, label } of curves.filter((curve) => curve.label)) {
+    const line = `<path d="M0 5H30" stroke="${colour}" stroke-width="2.5" stroke-dasharray="${dashes ?? ""}"/>`;
+    element("span", box, "", `<svg width="30" height="10" aria-hidden="true">${line}</svg> ${label}`);
+  }
+}
+
+/** Round limits, which stay put while the data change a little. @param {number[]} values @param {boolean} log */
+function roundLimits(values, log) {
+  const shown = values.filter((value) => Number.isFinite(value) && (!log || value > 0));
+  const top = shown.reduce((a, b) => Math.max(a, b), shown[0] ?? 1);
+  const bottom = shown.reduce((a, b) => Math.min(a, b), shown[0] ?? 1);
+  if (log) {
+    const high = Math.floor(Math.log10(top)) + 1;
+    return [10 ** Math.max(Math.floor(Math.log10(bottom)), high - 9), 10 ** high];
+  }
+  /** @param {number} size */
+  function rounded(size) {
+    const decade = 10 ** Math.floor(Math.log10(size));
+    return size > 0 ? decade * ([1.2, 2, 3, 5, 8].find((k) => k * decade > 1.02 * size) ?? 12) : 0;
+  }
+  const [low, high] = [-rounded(-bottom), rounded(top) || Number(bottom === 0)];
+  return [low - 0.025 * (high - low), high];
+}
+
+class Plot {
+  /** @param {Element} parent @param {Panel} panel @param {Points[]} baseline The starting run. */
+  constructor(parent, panel, baseline) {
+    this.panel = panel;
+    this.baseline = baseline;
+    this.box = element("div", parent, "live-panel");
+    element("div", this.box, "live-title", [panel.title, panel.ylabel].filter(Boolean).join(": "));
+    const canvas = element("div", this.box, "live-canvas");
+    element("div", this.box, "live-axis", panel.xlabel);
+    const places = baseline.flatMap(({ x }) => x).filter((x) => Number.isFinite(x) && (!panel.logX || x > 0));
+    this.figure = Bokeh.Plotting.figure({
+      height: panel.categories.length ? 60 + 20 * panel.categories.length : 220,
+      sizing_mode: "stretch_width",
+      tools: [],
+      toolbar_location: null,
+      outline_line_color: null,
+      min_border_left: 56,
+      min_border_right: 22,
+      x_axis_type: panel.logX ? "log" : "linear",
+      y_axis_type: panel.logY ? "log" : "linear",
+      x_range: [Math.min(...places), Math.max(...places)],
+      y_range: [1, 10],
+    });
+    this.styleAxes();
+    panel.curves.forEach((curve, i) => {
+      if (curve.recipe && curve.dashes && !panel.categories.length) {
+        this.draw({ ...curve, colour: BASELINE_GREY, width: 1.2 }, baseline[i]);
+      }
+    });
+    this.sources = panel.curves.map((curve, i) => this.draw(curve, baseline[i]));
+    this.update(baseline);
+    this.shown = Bokeh.Plotting.show(this.figure, canvas);
+  }
+
+  styleAxes() {
+    const { figure, panel } = this;
+    figure.xgrid.grid_line_color = null;
+    figure.axis.minor_tick_line_color = null;
+    figure.axis.major_label_text_font_size = "12px";
+    if (!panel.logX) figure.xaxis.ticker = new Bokeh.BasicTicker({ desired_num_ticks: 4 });
+    if (panel.categories.length) {
+      figure.yaxis.ticker = new Bokeh.FixedTicker({ ticks: panel.categories.map((_, row) => row) });
+      figure.yaxis.major_label_overrides = new Map(panel.categories.map((name, row) => [row, name]));
+    }
+  }
+
+  /** @param {Curve} curve @param {Points} points */
+  draw({ colour, dashes, width }, points) {
+    const source = new Bokeh.ColumnDataSource({ data: this.drawable(points) });
+    const place = { x: { field: "x" }, y: { field: "y" }, source, color: colour };
+    if (dashes) this.figure.line({ ...place, line_dash: dashes, line_width: 1.2 * width });
+    else this.figure.scatter({ ...place, size: 8 });
+    return source;
+  }
+
+  /** @param {Points} points */
+  drawable({ x, y }) {
+    const { logX, logY } = this.panel;
+    return {
+      x: Float64Array.from(x, (value) => (logX && value <= 0 ? NaN : value)),
+      y: Float64Array.from(y, (value) => (logY ? Math.max(value, 1e-60) : value)),
+    };
+  }
+
+  /** @param {Points[]} curves */
+  update(curves) {
+    const { figure, panel } = this;
+    const all = [...curves, ...this.baseline];
+    const rows = panel.categories.length;
+    const [start, end] = rows
+      ? [-0.6, rows - 0.4]
+      : (panel.yLimits ?? roundLimits(all.flatMap(({ y }) => y), panel.logY));
+    figure.y_range.setv({ start, end });
+    if (rows) {
+      const [left, right] = roundLimits(all.flatMap(({ x }) => x), false);
+      figure.x_range.setv({ start: left, end: right });
+    }
+    curves.forEach((points, i) => {
+      if (panel.curves[i].recipe) this.sources[i].data = this.drawable(points);
+    });
+  }
+}

@@ -1,0 +1,102 @@
+"""malaria page, opened from disk with no network."""
+
+import pytest
+from example_models import MODELS, decay, sir
+from live_figures import assert_agrees_at_the_ends
+from playwright.sync_api import expect
+
+import malaria_core as mc
+from malaria_core.modelling.files.model_file import bundled_models
+from malaria_core.runner.command_line import main
+
+OTHERS = [ "campaign_late_pulse", "derived_parameter", "vaccine_rollout",
+          "births_replace_deaths", "imports_switched_off"]  # fmt: skip
+
+
+@pytest.fixture
+def visit(browser, tmp_path):
+    context, faults = browser.new_context(offline=True, has_touch=True), []
+    context.on("request", lambda request: request.url[:4] == "http" and faults.append(request.url))
+
+    def open_page(model, *options, address=""):
+        out = tmp_path / "page.html"
+        assert main(["page", str(model), *options, "--out", str(out)]) == 0
+        assert out.stat().st_size < 3e6
+        page = context.new_page()
+        page.on("pageerror", lambda error: faults.append(error.message))
+        page.goto(out.as_uri() + address)
+        return page
+
+    yield open_page
+    context.close()
+    assert faults == []
+
+
+@pytest.mark.parametrize("name", [*bundled_models(), *OTHERS])
+def test_curves_and_r0_equal_the_cores_at_every_sliders_ends(visit, name):
+    source = MODELS / f"{name}.toml" if name in OTHERS else name
+    until = "3650" if "late" in name else "100"
+    box = visit(source, "--until", until).locator(".live-figure")
+    unsolved = assert_agrees_at_the_ends(box, mc.load_model(source))
+    for changes, message in unsolved:
+        if "stiff" in message:
+            assert name == "onuorah2018_printed"  # Its population explodes.
+        else:
+            with pytest.raises(mc.ModelError):
+                mc.simulate(mc.load_model(source).with_values(**dict(changes)), [100])
+
+
+def test_values_come_from_the_address_the_keyboard_a_touch_and_typing(visit):
+    page = visit("ross_macdonald", "-p", "m", "2", address="#a=0.6&r=1/50")
+    model, status = mc.load_model("ross_macdonald"), page.locator(".live-status")
+
+    def shows(**values):
+        radius = mc.r0(model.with_values(**{"m": 2, "r": 0.02} | values))
+        expect(status.locator("b")).to_have_text(f"R0 = {radius:.4g}")
+
+    shows(a=0.6)
+    track, field = page.get_by_label("a: ").all()[:2]
+    track.press("ArrowRight")
+    assert float(field.input_value()) > 0.6
+    track.tap(position={"x": 20, "y": 10})
+    assert float(field.input_value()) < 0.6
+    shows(a=field.input_value())
+    field.fill("1/5")
+    field.press("Enter")
+    shows(a=0.2)
+    page.wait_for_url("**/page.html#a=0.2&r=0.02")
+    field.fill("1,5")
+    field.press("Enter")
+    expect(status).to_contain_text("was not used")
+    page.get_by_role("button", name="Reset").click()
+    shows(r=0.005)
+
+
+def test_a_stiff_run_gives_a_message(visit):
+    page = visit("ross_macdonald", address="#g=1e7&n=0")
+    expect(page.locator(".live-status")).to_contain_text("too stiff")
+
+
+def test_a_short_yearly_pulse_is_not_missed(visit, load, tmp_path):
+    model = load(decay("k*pulse(mod(t, 365), start, start + 3)", start=100))
+    box = visit(tmp_path / "model.toml", "--until", "3650").locator(".live-figure")
+    assert assert_agrees_at_the_ends(box, model) == []
+
+
+def test_a_models_text_stays_text(visit, load, tmp_path):
+    text = "</script><img src=x onerror=alert(1)> $a$ <!-- &amp;"
+    load(
+        f"title = '{text}'\ntime_unit = '{text}'\n"
+        + sir().replace("S = 990", f"S = {{ initial = 990, meaning = '{text}' }}")
+    )
+    page = visit(tmp_path / "model.toml", address="#<img src=x>=<b>")
+    expect(page.locator("h1")).to_have_text(text)
+    for part in (".live-sliders", ".live-legend", ".live-status"):
+        expect(page.locator(part)).to_contain_text(text)
+    assert page.locator("img").count() == 1
+
+
+def test_another_file_is_never_replaced(tmp_path):
+    (out := tmp_path / "mine.html").write_text("mine")
+    assert main(["page", "ross_macdonald", "--out", str(out)]) == 2
+    assert out.read_text() == "mine"
