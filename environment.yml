@@ -3,11 +3,14 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11
-  - filelock>=3.13
-  - ipykernel>=6.30
-  - ipywidgets>=8.1
+  - bokeh>=3.6
+  - filelock>=3.16
+  - ipykernel>=6.17
+  - ipywidgets>=7.7
   - joblib>=1.4
   - jupyterlab>=4.2
+  - latex2mathml>=3.77
+  - lazy-loader>=0.4
   - matplotlib>=3.9
   - mpmath>=1.3
   - numpy>=2.0

@@ -21,3 +21,4 @@ html_css_files = ["book.css", "live.css"]
 html_js_files = ["fit-formulas.js", "filter-claims.js", ("live.js", {"defer": "defer"})]
 html_copy_source = False
 html_show_copyright = False
+html_show_search_summary = False  # A page from disk may not fetch another.

@@ -3,51 +3,7 @@
 The names here and in `malaria_core.lesson` are the public interface. All else may change.
 """
 
-from .dynamics.prevalence import prevalence
-from .dynamics.simulation import simulate
-from .dynamics.sweeps import SweepWarning, sweep
-from .modelling.errors import ModelError
-from .modelling.files.model_file import load_model
-from .modelling.model import Model
-from .modelling.sbml.sbml_export import to_sbml
-from .modelling.sbml.sbml_import import from_sbml
-from .outlook.global_sensitivity import global_sensitivity
-from .outlook.long_run import long_run
-from .outlook.optimal_control import optimal_control
-from .steady.endemic_polynomial import endemic_polynomial
-from .steady.equilibria import find_equilibria
-from .steady.feasible_region import feasible_region
-from .steady.routh_hurwitz import characteristic_polynomial, jacobian, routh_hurwitz
-from .threshold.bifurcation import find_bifurcation
-from .threshold.critical_values import critical_value
-from .threshold.disease_free import disease_free_state
-from .threshold.r0_formula import next_generation
-from .threshold.r0_value import r0
-from .threshold.sensitivity import sensitivity_indices
+import lazy_loader
 
-__all__ = [
-    "Model",
-    "ModelError",
-    "SweepWarning",
-    "characteristic_polynomial",
-    "critical_value",
-    "disease_free_state",
-    "endemic_polynomial",
-    "feasible_region",
-    "find_bifurcation",
-    "find_equilibria",
-    "from_sbml",
-    "global_sensitivity",
-    "jacobian",
-    "load_model",
-    "long_run",
-    "next_generation",
-    "optimal_control",
-    "prevalence",
-    "r0",
-    "routh_hurwitz",
-    "sensitivity_indices",
-    "simulate",
-    "sweep",
-    "to_sbml",
-]
+# The names are in __init__.pyi. Each is imported at its first use, so that commands start quickly.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -14,12 +14,12 @@ from ..modelling import names
 from ..modelling.errors import ModelError, missing_extra
 from ..modelling.formulas.parsing import read_value
 from ..modelling.model import Model, Structure, follow
-from . import heyoka_engine
+from . import heyoka_engine, numpy_engine
 from .simulation import integrate, read_times
 
 _CHUNK_BYTES = 48_000_000
 # Below this many rows, starting processes takes longer than it saves.
-_ROWS_WORTH_PROCESSES = 500
+_ROWS_WORTH_PROCESSES = 2000
 
 
 class SweepWarning(UserWarning):
@@ -67,12 +67,17 @@ def values_by_row(
 def _by_lsoda(
     structure: Structure, starts: np.ndarray, parameters: np.ndarray, times: np.ndarray, aim: float
 ) -> list[np.ndarray | str]:
-    results: list[np.ndarray | str] = []
-    for start, values in zip(starts, parameters, strict=True):
+    paths, tolerance = np.empty((len(starts), len(times), starts.shape[1])), aim / 100
+    results: list[np.ndarray | str] = list(paths)
+    for row in np.flatnonzero(
+        ~numpy_engine.fill(structure, starts, parameters, times, paths, tolerance)
+    ):
         try:
-            results.append(integrate(structure, start, values.tolist(), times, aim / 1000)[0])
+            results[row] = integrate(
+                structure, starts[row], parameters[row].tolist(), times, tolerance / 10
+            )[0]
         except ModelError as cause:
-            results.append(str(cause))
+            results[row] = str(cause)
     return results
 
 
@@ -115,7 +120,7 @@ def sweep(
     workers = workers or joblib.cpu_count()
     fast = _uses_heyoka(engine) and grid[-1] > 0
     shape = (len(grid), len(model.states))
-    chunk = max(1, min(_CHUNK_BYTES // (8 * shape[0] * shape[1]), 8192 if fast else 512 * workers))
+    chunk = max(1, min(_CHUNK_BYTES // (8 * shape[0] * shape[1]), 8192))
     result = np.empty((0 if summary else total, *shape))
     failures: dict[int, str] = {}
 

@@ -1,26 +1,6 @@
 """What a notebook needs besides mathematics: parameters, claims, figures, controls and results."""
 
-from . import panels
-from .claims.experiments import random_models, trajectories, trials
-from .claims.formulas import Formulas
-from .claims.judging import Claims
-from .exercises import Exercises
-from .notebook_run import Run
-from .parameters import duration, parameter_name
-from .tables import parameter_table, say, table
+import lazy_loader
 
-__all__ = [
-    "Claims",
-    "Exercises",
-    "Formulas",
-    "Run",
-    "duration",
-    "panels",
-    "parameter_name",
-    "parameter_table",
-    "random_models",
-    "say",
-    "table",
-    "trajectories",
-    "trials",
-]
+# The names are in __init__.pyi. Each is imported at its first use, so that commands start quickly.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -88,6 +88,9 @@ def _parser() -> argparse.ArgumentParser:
     )
     command.add_argument("--sheet", help="the workbook's sheet, if several hold scenarios")
     command.add_argument("--encoding", help="the table's encoding, if it is not detected")
+    command.add_argument(
+        "--results-only", action="store_true", help="skip the claims, figures and executed notebook"
+    )
     command.add_argument("--no-figures", action="store_true", help="skip the figures")
     command.add_argument(
         "--timeout",

@@ -1,33 +1,28 @@
-"""What each `malaria` command does, once its arguments are read."""
+"""What each `malaria` command does, once its arguments are read.
+
+Each imports its machinery only after its input is checked, so that a mistake is reported at once.
+"""
 
 import argparse
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 from ..lesson.options import Options
-from ..lesson.results.writing import write_whole
+from ..modelling import names
 from ..modelling.errors import ModelError
 from ..modelling.files.model_file import load_model
-from ..modelling.sbml.sbml_import import import_sbml
-from .copying import copy_notebooks
-from .jobs import job_for
-from .notebooks import inputs_of, open_notebook
-from .reproduce import reproduce
-from .run_scenario import run_one
-from .run_table import run_table
-from .tables.scenarios import read_table
-
-
-def _options(arguments: argparse.Namespace) -> Options:
-    return Options(format=arguments.format, dpi=arguments.dpi)
+from .notebooks import Inputs, Notebook, inputs_of, open_notebook, papers
+from .tables.scenarios import Table, read_table
 
 
 def _typed_values(arguments: argparse.Namespace) -> list[tuple[str, str]]:
     return [(name, value.removeprefix(" ")) for name, value in arguments.values]
 
 
-def run_command(arguments: argparse.Namespace) -> int:
-    notebook = open_notebook(arguments.notebook)
+def _checked_values(
+    arguments: argparse.Namespace, notebook: Notebook
+) -> tuple[Inputs, dict[str, object]]:
     typed = _typed_values(arguments)
     models = [value for name, value in typed if name == "model"]
     inputs = inputs_of(notebook, models[0] if models else None)
@@ -37,48 +32,70 @@ def run_command(arguments: argparse.Namespace) -> int:
         if name in values:
             raise ModelError(f"{name} is given twice. Keep one.")
         values[name] = inputs.value(name, text)
-    job = job_for(notebook, inputs, figures=not arguments.no_figures, timeout=arguments.timeout)
-    job = replace(job, options=_options(arguments))
-    if arguments.control:
-        if arguments.table or arguments.no_figures:
-            raise ModelError(
-                "--control draws one picture, so it cannot go with --table or --no-figures."
-            )
-        control, reading = arguments.control
-        job = replace(
-            job, options=replace(job.options, control=control, reading=reading, given=tuple(values))
-        )
-    if arguments.table is None:
-        job = replace(job, parameters=job.parameters | inputs.for_papermill(values))
-        return run_one(job, arguments.out, arguments.scheduler)
+    return inputs, values
 
+
+def _checked_table(
+    arguments: argparse.Namespace, inputs: Inputs, values: dict[str, object]
+) -> Table:
     table = read_table(arguments.table, inputs, arguments.encoding, arguments.sheet)
     if table.notice:
         print(table.notice, file=sys.stderr)
     scenarios = [replace(scenario, values=values | scenario.values) for scenario in table.scenarios]
-    table = replace(
+    return replace(
         table, scenarios=scenarios, columns=list(dict.fromkeys([*table.columns, *values]))
     )
+
+
+def run_command(arguments: argparse.Namespace) -> int:
+    notebook = open_notebook(arguments.notebook)
+    inputs, values = _checked_values(arguments, notebook)
+    figures = not (arguments.no_figures or arguments.results_only)
+    options = Options(arguments.format, arguments.dpi)
+    if arguments.control:
+        if arguments.table or not figures:
+            raise ModelError("--control draws one picture, so it needs figures and no --table.")
+        control, reading = arguments.control
+        options = replace(options, control=control, reading=reading, given=tuple(values))
+    table = _checked_table(arguments, inputs, values) if arguments.table else None
+
+    from .jobs import job_for
+    from .results_only import for_results_only
+    from .run_scenario import run_one
+    from .run_table import run_table
+
+    job = replace(
+        job_for(notebook, inputs, figures=figures, timeout=arguments.timeout), options=options
+    )
+    job = for_results_only(job) if arguments.results_only else job
+    if table is None:
+        job = replace(job, parameters=job.parameters | inputs.for_papermill(values))
+        return run_one(job, arguments.out, arguments.scheduler)
     return run_table(
         job, table, inputs, arguments.out, scheduler=arguments.scheduler, workers=arguments.jobs
     )
 
 
+def _write(out: Path, text: str) -> None:
+    from ..lesson.results.writing import write_folder
+
+    write_folder(out.parent, {out.name: text.encode()})
+
+
 def import_command(arguments: argparse.Namespace) -> int:
+    from ..modelling.sbml.sbml_import import import_sbml
+
     imported, out = import_sbml(arguments.source, arguments.infected), arguments.out
     if out.exists() and (out.is_dir() or out.read_bytes() != imported.text.encode()):
         raise ModelError(
             f"{out} exists, and may hold your edits. Remove it or choose another name."
         )
-    out.parent.mkdir(parents=True, exist_ok=True)
-    write_whole(out, imported.text.encode())
+    _write(out, imported.text)
     print(*imported.notices, f"Wrote {out}", sep="\n")
     return 0
 
 
 def page_command(arguments: argparse.Namespace) -> int:
-    from ..lesson.web.page import model_page
-
     typed, out = _typed_values(arguments), arguments.out
     if len(dict(typed)) < len(typed):
         raise ModelError("A value is given twice. Keep one.")
@@ -87,16 +104,24 @@ def page_command(arguments: argparse.Namespace) -> int:
         raise ModelError(
             f"{out} was not written by malaria page, and is left alone. Choose another --out."
         )
-    text = model_page(model, arguments.until)
-    out.parent.mkdir(parents=True, exist_ok=True)
-    write_whole(out, text.encode())
+
+    from ..lesson.web.page import model_page
+
+    _write(out, model_page(model, arguments.until))
     print(f"Open {out} in a browser.")
     return 0
 
 
 def reproduce_command(arguments: argparse.Namespace) -> int:
-    return reproduce(arguments.papers, arguments.out, _options(arguments))
+    known = papers()
+    chosen = list(dict.fromkeys(names.resolve(name, known, "paper") for name in arguments.papers))
+
+    from .reproduce import reproduce
+
+    return reproduce(chosen or known, arguments.out, Options(arguments.format, arguments.dpi))
 
 
 def copy_command(arguments: argparse.Namespace) -> int:
+    from .copying import copy_notebooks
+
     return copy_notebooks(arguments.folder, student=arguments.student)

@@ -1,7 +1,6 @@
 """Runs one notebook through papermill in a scratch folder, and returns what it wrote."""
 
 import logging
-import os
 import re
 import tempfile
 from dataclasses import replace
@@ -12,9 +11,10 @@ import papermill
 from nbclient.exceptions import DeadKernelError
 from traitlets.config import Config
 
-from ..lesson.options import NO_FIGURES
-from .jobs import Job, Outcome
+from .jobs import Job, Outcome, timed_out
 from .kernels import Deadline, manager_class
+from .scratch import environment_of, files_in, lay_out_models, parameters_in
+from .warm_worker import on_a_warm_worker
 
 WIDGET = "application/vnd.jupyter.widget-view+json"
 
@@ -55,38 +55,16 @@ def _failure(job: Job, error: Exception) -> str:
     return f"{job.name}: {cause}"
 
 
-def _lay_out_models(job: Job, out: Path) -> None:
-    out.mkdir()
-    for name, data in job.files.items():
-        # A file named by a path that leads elsewhere is read where it is.
-        if (out / name).resolve().is_relative_to(out.resolve()):
-            (out / name).parent.mkdir(parents=True, exist_ok=True)
-            (out / name).write_bytes(data)
-
-
-def _parameters(job: Job, out: Path) -> dict[str, object]:
-    """With the paths as the kernel sees them."""
-    parameters, place = dict(job.parameters), "." if job.folder is None else out.as_posix()
-    if job.writes:
-        parameters["output_dir"] = place
-    if parameters.get("model") in job.files:
-        parameters["model"] = f"{place}/{parameters['model']}"
-    return parameters
-
-
 def _run_papermill(job: Job, out: Path, executed: Path) -> Outcome:
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
-    # One thread for linear algebra: the matrices are tiny, and other kernels want the cores.
-    environment = os.environ | {NO_FIGURES: "" if job.figures else "1", "OPENBLAS_NUM_THREADS": "1"}
-    environment |= job.options.as_environment()
     deadline = Deadline(job.timeout)
-    manager = manager_class(out.parent, job.folder or str(out), environment, deadline)
+    manager = manager_class(out.parent, job.folder or str(out), environment_of(job), deadline)
     try:
         with deadline:
             papermill.execute_notebook(
                 nbformat.reads(job.notebook, as_version=4),
                 executed,
-                _parameters(job, out),
+                parameters_in(job, out),
                 kernel_name="python3",
                 language="python",
                 progress_bar=job.progress and {"desc": job.name, "leave": False},
@@ -100,15 +78,9 @@ def _run_papermill(job: Job, out: Path, executed: Path) -> Outcome:
             )
     except Exception as error:
         if deadline.expired:
-            message = f"{job.name}: stopped after {job.timeout or 0:g} s. Raise --timeout."
-            return Outcome("timeout", message)
+            return timed_out(job)
         return Outcome("failed", _failure(job, error).replace(out.as_posix(), "."))
     return Outcome("ok")
-
-
-def _files_in(out: Path) -> dict[str, bytes]:
-    files = (path for path in sorted(out.rglob("*")) if path.is_file())
-    return {path.relative_to(out).as_posix(): path.read_bytes() for path in files}
 
 
 def _tidied(executed: Path, out: Path) -> bytes:
@@ -119,11 +91,13 @@ def _tidied(executed: Path, out: Path) -> bytes:
 
 
 def execute(job: Job) -> Outcome:
+    if job.results_only:
+        return on_a_warm_worker(job)
     with tempfile.TemporaryDirectory(prefix="malaria-", ignore_cleanup_errors=True) as scratch:
         out, executed = Path(scratch, "out"), Path(scratch, "executed.ipynb")
-        _lay_out_models(job, out)
+        lay_out_models(job, out)
         outcome = _run_papermill(job, out, executed)
-        files = _files_in(out) if outcome.status == "ok" else {}
+        files = files_in(out) if outcome.status == "ok" else {}
         if executed.exists():
             files[f"{job.name}.ipynb"] = _tidied(executed, out)
         return replace(outcome, files=files)

@@ -28,6 +28,8 @@ class Job:
     timeout: float | None = None
     writes: bool = True
     progress: bool = False
+    results_only: bool = False
+    cores: int | None = None
     options: Options = field(default_factory=Options)
 
 
@@ -38,6 +40,10 @@ class Outcome:
     status: str
     message: str = ""
     files: dict[str, bytes] = field(default_factory=dict)
+
+
+def timed_out(job: Job) -> Outcome:
+    return Outcome("timeout", f"{job.name}: stopped after {job.timeout or 0:g} s. Raise --timeout.")
 
 
 def job_for(notebook: Notebook, inputs: Inputs, *, figures: bool, timeout: float | None) -> Job:
@@ -79,6 +85,7 @@ def fingerprint(job: Job) -> str:
         files,
         job.figures,
         job.options,
+        job.results_only,
         _package_digest(),
     ]
     return digest(json.dumps(parts, default=repr).encode())

@@ -1,13 +1,13 @@
 """Finding a notebook, and checking values against it before it runs."""
 
 import ast
+import json
 import keyword
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any
-
-import nbformat
+from typing import TYPE_CHECKING, Any
 
 from ..lesson.parameters import assignments
 from ..modelling import names
@@ -15,6 +15,9 @@ from ..modelling.errors import ModelError
 from ..modelling.files.decoding import decode, read_bytes
 from ..modelling.files.model_file import BUNDLED, load_model, model_path
 from ..modelling.formulas.parsing import read_value
+
+if TYPE_CHECKING:
+    import nbformat
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries the notebooks inside the package; a checkout has them beside it.
@@ -31,18 +34,39 @@ def papers() -> list[str]:
     return [
         name
         for name in bundled_notebooks()
-        if open_notebook(name).document.metadata.get("malaria", {}).get("paper")
+        if json.loads(open_notebook(name).text)["metadata"].get("malaria", {}).get("paper")
     ]
 
 
-def tags(cell: nbformat.NotebookNode) -> list[str]:
-    return cell.metadata.get("tags", [])
+def tags(cell: Mapping[str, Any]) -> list[str]:
+    return cell["metadata"].get("tags", [])
 
 
 @dataclass(frozen=True)
 class Notebook:
     path: Path
-    document: nbformat.NotebookNode
+    text: str
+
+    @cached_property
+    def document(self) -> "nbformat.NotebookNode":
+        import nbformat  # It can take two seconds, which a misspelt name need not wait for.
+
+        try:
+            return nbformat.reads(self.text, as_version=4)
+        except (ValueError, AttributeError, TypeError, nbformat.ValidationError):
+            raise self._unreadable() from None
+
+    def _unreadable(self) -> ModelError:
+        return ModelError(f"{self.path} is not a Jupyter notebook. Give an .ipynb file.")
+
+    def _parameters_cell(self) -> str:
+        try:
+            cells = json.loads(self.text).get("cells") or self.document.cells
+            return next(
+                ("".join(cell["source"]) for cell in cells if "parameters" in tags(cell)), ""
+            )
+        except (ValueError, AttributeError, TypeError, KeyError):
+            raise self._unreadable() from None
 
     @property
     def name(self) -> str:
@@ -50,9 +74,8 @@ class Notebook:
 
     def defaults(self) -> dict[str, Any]:
         """The parameters cell. A default that is no literal counts as None."""
-        cells = [cell for cell in self.document.cells if "parameters" in tags(cell)]
         found = {}
-        for name, value in assignments(cells[0].source if cells else "").items():
+        for name, value in assignments(self._parameters_cell()).items():
             try:
                 found[name] = ast.literal_eval(value)
             except (ValueError, TypeError):
@@ -73,11 +96,7 @@ def open_notebook(source: str) -> Notebook:
         raise ModelError(
             f"{source!r} is neither a file nor a bundled notebook. {names.suggestion(path.stem, bundled_notebooks())}"
         )
-    text = decode(read_bytes(path, 200_000_000), path)
-    try:
-        return Notebook(path.resolve(), nbformat.reads(text, as_version=4))
-    except (ValueError, AttributeError, TypeError, nbformat.ValidationError):
-        raise ModelError(f"{path} is not a Jupyter notebook. Give an .ipynb file.") from None
+    return Notebook(path.resolve(), decode(read_bytes(path, 200_000_000), path))
 
 
 @dataclass(frozen=True)

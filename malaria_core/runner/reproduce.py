@@ -13,10 +13,9 @@ from tqdm import tqdm
 from ..lesson.claims.verdicts import count_verdicts
 from ..lesson.options import Options
 from ..lesson.results.writing import can_be_folder, write_folder
-from ..modelling import names
 from ..modelling.errors import ModelError
 from .jobs import Job
-from .notebooks import FOLDER, papers
+from .notebooks import FOLDER
 from .scheduling import run_locally
 
 _KEPT = re.compile(r"fig\d\d\.\w+|claims\.csv")
@@ -24,15 +23,13 @@ _KEPT = re.compile(r"fig\d\d\.\w+|claims\.csv")
 
 def reproduce(chosen: Sequence[str], out: Path, options: Options) -> int:
     """Nothing is written unless every notebook succeeds."""
-    known = papers()
-    chosen = list(dict.fromkeys(names.resolve(name, known, "paper") for name in chosen)) or known
     for folder in (out, *(out / name for name in chosen)):
         if not can_be_folder(folder):
             raise ModelError(f"{folder} is a file, or inside one. Choose another --out.")
-    jobs = (
-        (name, Job(name, (FOLDER / f"{name}.ipynb").read_text("utf-8"), options=options))
-        for name in chosen
-    )
+    texts = {name: (FOLDER / f"{name}.ipynb").read_text("utf-8") for name in chosen}
+    # The longest go first, so that the cores finish together.
+    by_length = sorted(chosen, key=lambda name: -len(texts[name]))
+    jobs = ((name, Job(name, texts[name], options=options)) for name in by_length)
     with closing(run_locally(jobs)) as running:
         outcomes = dict(tqdm(running, total=len(chosen), unit="notebook", desc="Running"))
     if failures := [outcome.message for outcome in outcomes.values() if outcome.status != "ok"]:

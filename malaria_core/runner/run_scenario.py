@@ -12,7 +12,7 @@ from .scheduling import job_runner
 
 def run_one(job: Job, out: Path, scheduler: str | None) -> int:
     OwnedFolder(out).refuse_foreign([RESULTS, f"{job.name}.ipynb"])
-    with job_runner(scheduler) as run_all:
+    with job_runner(scheduler, workers=1) as run_all:
         print(f"Running {job.name} ...", file=sys.stderr)
         ((_, outcome),) = run_all([(job, replace(job, progress=not scheduler))])
     outcome = checked(job, outcome)

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterable
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -54,7 +54,7 @@ class _TableRun:
         done = fingerprint(self.job_of(scenario)) if outcome.status == "ok" else None
         try:
             OwnedFolder(self.out / scenario.folder).publish(outcome.files, done)
-        except ModelError as error:
+        except (ModelError, OSError) as error:
             return Outcome("failed", str(error))
         return outcome
 
@@ -79,7 +79,7 @@ class _TableRun:
         return failures
 
     def write_summary(self, *, plot: bool = False) -> None:
-        files = {SUMMARY: summary.summary_csv(self.rows, self.table.columns)}
+        files = {SUMMARY: summary.summary_csv(self.rows, self.table.columns, self.table.remarks)}
         if plot and (picture := summary.comparison_png(self.rows, self.out)):
             files[PLOT] = picture
         OwnedFolder(self.out, TABLE_RECORD).publish(files)
@@ -92,7 +92,9 @@ def run_table(
     run = _TableRun(job, table, inputs, out)
     with job_runner(scheduler, workers) as run_all, only_run_in(out):
         waiting = [scenario for scenario in table.scenarios if not run.is_done(scenario)]
-        run.write_summary()
+        # A summary that is open elsewhere must not stop the rows. The last write reports it.
+        with suppress(ModelError):
+            run.write_summary()
         try:
             with closing(run_all((s, run.job_of(s)) for s in waiting)) as outcomes:
                 failures = run.collect(outcomes, len(waiting))

@@ -23,12 +23,13 @@ def run_locally(
 ) -> Generator[tuple[Key, Outcome], None, None]:
     """Threads are enough: the work is in the kernels, which are children of this process."""
     workers, waiting = workers or joblib.cpu_count(), iter(jobs)
+    cores = max(joblib.cpu_count() // workers, 1)
     running: dict[Future[Outcome], Key] = {}
     with ThreadPoolExecutor(workers) as pool:
         try:
             while True:
                 running |= {
-                    pool.submit(execute, job): key
+                    pool.submit(execute, replace(job, cores=cores)): key
                     for key, job in islice(waiting, workers - len(running))
                 }
                 if not running:
@@ -70,7 +71,7 @@ def run_on_cluster(
         threads = sum(client.nthreads().values())
         room = max(2 * threads, 1) - len(running)
         for key, job in islice(waiting, max(room, 0)):
-            running[client.submit(execute, replace(job, folder=None), pure=False)] = key
+            running[client.submit(execute, replace(job, folder=None, cores=1), pure=False)] = key
         if not running:
             return
         try:

@@ -123,7 +123,7 @@ def test_any_text_is_an_expression_or_a_model_error(text):
 )
 @given(names=st.lists(st.text(max_size=300), max_size=6))
 def test_folder_names_are_safe_and_distinct(extra, names):
-    taken = set()
+    taken = {}
     folders = [folder_name(name, taken) for name in extra + names]
     assert len({folder.lower() for folder in folders}) == len(folders)
     assert all(

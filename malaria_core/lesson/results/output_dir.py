@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ...modelling.errors import ModelError
 from .results_json import RESULTS, is_ours
-from .writing import can_be_folder, write_folder
+from .writing import can_be_folder, naming_the_held, write_folder
 
 PREVIOUS = "results.previous.json"
 
@@ -29,7 +29,8 @@ def open_output_dir(value: object) -> Path | None:
             raise ModelError(
                 f"{folder / RESULTS} is not from these notebooks. Choose another output_dir."
             )
-        (folder / RESULTS).replace(folder / PREVIOUS)
+        with naming_the_held(folder / RESULTS):
+            (folder / RESULTS).replace(folder / PREVIOUS)
     return folder
 
 

@@ -4,6 +4,7 @@ import json
 import math
 import platform
 from collections.abc import Iterable
+from functools import cache
 from importlib.metadata import version
 from typing import Any
 
@@ -56,12 +57,16 @@ def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def results_json(findings: Iterable[Findings]) -> bytes:
-    versions = {"format": FORMAT, "python": platform.python_version()} | {
+@cache
+def _versions() -> dict[str, object]:
+    return {"format": FORMAT, "python": platform.python_version()} | {
         p: version(p) for p in PACKAGES
     }
+
+
+def results_json(findings: Iterable[Findings]) -> bytes:
     document = {entry_name(found.model): _entry(found) for found in findings} | {
-        "versions": versions
+        "versions": _versions()
     }
     return (json.dumps(_finite(document), indent=1, allow_nan=False) + "\n").encode()
 

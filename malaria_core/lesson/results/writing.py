@@ -1,9 +1,11 @@
 """Writing results so that a file, and a folder, is either whole or as it was."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
+from ...modelling.errors import ModelError
 from .results_json import RESULTS
 
 PARTIAL = ".malaria-partial"
@@ -20,6 +22,17 @@ def write_whole(path: Path, data: bytes) -> None:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def naming_the_held(path: Path) -> Iterator[None]:
+    """Windows refuses to replace a file that another program has open."""
+    try:
+        yield
+    except PermissionError:
+        raise ModelError(
+            f"{path} cannot be written. Close it if it is open, as in Excel, and run this again."
+        ) from None
 
 
 def _put(path: Path, data: bytes | None) -> None:
@@ -49,8 +62,9 @@ def write_folder(
     try:
         for name, data in (*first, *changes, *last):
             path = folder / name
-            before = path.read_bytes() if path.is_file() else None
-            _put(path, data)
+            with naming_the_held(path):
+                before = path.read_bytes() if path.is_file() else None
+                _put(path, data)
             undo.append((path, before))
     except BaseException:
         for path, before in reversed(undo):

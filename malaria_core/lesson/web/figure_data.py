@@ -38,7 +38,7 @@ def as_markup(label: str) -> str:
 
 
 def _as_letters(label: str) -> str:
-    return re.sub(r"[${}]|\\(\w+)", lambda word: names.GREEK_LETTER.get(word[1], ""), label)
+    return re.sub(r"[${}]|\\([A-Za-z]+)", lambda word: names.GREEK_LETTER.get(word[1], ""), label)
 
 
 def _numbers(values: np.ndarray) -> list[float | None]:

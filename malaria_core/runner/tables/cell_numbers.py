@@ -4,7 +4,7 @@ import datetime
 import re
 
 from ...modelling.errors import ModelError
-from .cells import Unreadable
+from .workbook import Unreadable
 
 _DATE = re.compile(
     r"\d{1,4}([-/.])\d{1,2}\1\d{2,4}([ T].*)?|\d{1,4}[-/. ]+[^\W\d]{3,}\.?([-/ ]+\d+)?"
@@ -44,6 +44,17 @@ def _with_point(text: str, points_may_group: bool) -> str:
     return text.replace(",", ".") if text.count(",") == 1 else text
 
 
+def _divides_twice(text: str) -> bool:
+    """As 1/70/365 does, which no order of day, month and year makes a date."""
+    if not re.fullmatch(r"[1-9]\d*(/[1-9]\d*){2}", text):
+        return False
+    a, b, c = map(int, text.split("/"))
+    return not any(
+        day <= 31 and month <= 12 and (year < 100 or 1900 <= year < 2200)
+        for day, month, year in ((a, b, c), (b, a, c), (c, b, a))
+    )
+
+
 def number_text(cell: object, points_may_group: bool) -> object:
     """The cell in a form that read_value understands."""
     if isinstance(cell, Unreadable):
@@ -51,7 +62,7 @@ def number_text(cell: object, points_may_group: bool) -> object:
             f"the formula {cell.cause!r} has no saved value. Open the file in a spreadsheet and save it."
         )
     is_date = isinstance(cell, datetime.date | datetime.time | datetime.timedelta)
-    if is_date or (isinstance(cell, str) and _DATE.fullmatch(cell)):
+    if is_date or (isinstance(cell, str) and _DATE.fullmatch(cell) and not _divides_twice(cell)):
         raise ModelError(
             f"{str(cell).removesuffix(' 00:00:00')!r} is a date. A spreadsheet turns a fraction such as 1/15 into one. "
             "Type it as a decimal, or as =1/15."

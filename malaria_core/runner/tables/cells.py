@@ -3,8 +3,6 @@
 import csv
 import io
 import re
-import warnings
-import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,16 +10,10 @@ from pathlib import Path
 from ...modelling import names
 from ...modelling.errors import ModelError
 from ...modelling.files.decoding import decode, guess_notice, read_bytes
+from .workbook import read_workbook
 
 MAX_BYTES = 20_000_000
 _ROWS_ABOVE_HEADER = 50
-
-
-@dataclass(frozen=True)
-class Unreadable:
-    """A cell whose value the file does not hold."""
-
-    cause: str
 
 
 @dataclass(frozen=True)
@@ -83,31 +75,11 @@ def _from_text(
 def _from_workbook(
     data: bytes, path: Path, is_name: Callable[[str], bool], sheet: str | None
 ) -> Grid:
-    import openpyxl
-
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # They are about styles, which we do not read.
-            values, formulas = (
-                openpyxl.load_workbook(io.BytesIO(data), data_only=cached)
-                for cached in (True, False)
-            )
-    except (zipfile.BadZipFile, KeyError, ValueError, OSError, SyntaxError):
-        raise ModelError(f"{path}: not a readable xlsx workbook. Save it as xlsx or CSV.") from None
-    grids = {}
-    for page in values.worksheets:
-        rows = [[cell.value for cell in row] for row in page.iter_rows()]
-        for row in formulas[page.title].iter_rows():
-            for cell in row:
-                cached = page.cell(cell.row, cell.column)
-                if cell.data_type == "f" and cached.value is None and cached.data_type == "n":
-                    rows[cell.row - 1][cell.column - 1] = Unreadable(str(cell.value))
-        for area in page.merged_cells.ranges:
-            for row_number in range(area.min_row + 1, area.max_row + 1):
-                rows[row_number - 1][area.min_col - 1] = rows[area.min_row - 1][area.min_col - 1]
-        grids[page.title] = _grid(rows, is_name)
+    sheets, hidden = read_workbook(data, path)
+    grids = {title: _grid(rows, is_name) for title, rows in sheets.items()}
     if sheet is not None:
         return grids[names.resolve(sheet, grids, "sheet", any_case=True)]
+    grids = {title: grid for title, grid in grids.items() if title not in hidden} or grids
     tables = [title for title, grid in grids.items() if grid.score]
     if len(tables) > 1:
         raise ModelError(

@@ -4,17 +4,21 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from ...modelling import names
 from ...modelling.errors import ModelError
 from ..notebooks import Inputs
 from .cell_numbers import has_decimal_comma, number_text
-from .cells import Grid, Unreadable, read_grid
+from .cells import Grid, read_grid
+from .workbook import Unreadable
 
 SCENARIO = "scenario"
+MAX_ROWS = 100_000
 _MOST_FAULTS_SHOWN = 100
+_REMARKS = re.compile(r"(remark|note|comment|description)s?( ?\d+)?", re.IGNORECASE)
+_TOTAL = re.compile(r"((grand|sub) ?)?totals?:?|sum:?", re.IGNORECASE)
 _RESERVED_ON_WINDOWS = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
 
 
@@ -23,6 +27,7 @@ class Scenario:
     name: str
     folder: str
     values: dict[str, object]
+    remarks: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -30,20 +35,28 @@ class Table:
     columns: list[str]
     scenarios: list[Scenario]
     notice: str
+    remarks: list[str] = field(default_factory=list)
 
 
-def folder_name(name: str, taken: set[str]) -> str:
-    """Safe on any system, and unlike those `taken` even where letter case is ignored."""
+def folder_name(name: str, taken: dict[str, int]) -> str:
+    """Safe on any system, and unlike those `taken` even where letter case is ignored.
+
+    `taken` also holds how many copies of each there are, so that they need not be counted again.
+    """
     letters = unicodedata.normalize("NFKD", names.spelled(name)).encode("ascii", "ignore").decode()
     stem = "-".join(re.findall(r"\w+", letters))[:50] or SCENARIO
     if _RESERVED_ON_WINDOWS.fullmatch(stem):
         stem += "_"
-    folder, copy = stem, 1
+    folder, copy = stem, taken.get(stem.lower(), 1)
     while folder.lower() in taken:
         copy += 1
         folder = f"{stem}-{copy}"
-    taken.add(folder.lower())
+    taken |= {folder.lower(): 1, stem.lower(): copy}
     return folder
+
+
+def _as_text(cell: object) -> str:
+    return cell.cause if isinstance(cell, Unreadable) else str(cell)
 
 
 class _Reader:
@@ -57,7 +70,9 @@ class _Reader:
             for number, row in enumerate(grid.rows, start=1)
             if number > grid.header + 1 and any(cell != "" for cell in row)
         }
+        self.remarks: dict[int, str] = {}
         self.columns = self._columns()
+        self.notice = self._skip_total()
         self.numeric = {
             i for i, name in self.columns.items() if name != SCENARIO and inputs.is_number(name)
         }
@@ -73,6 +88,14 @@ class _Reader:
             title = f" ({self.header[index]})" if self._has_header(index) else ""
             self.faults.append(f"row {number}, column {index + 1}{title}: {error}")
 
+    def _skip_total(self) -> str:
+        number = max(self.body, default=0)
+        cells = (cell for i, cell in enumerate(self.body.get(number, ())) if i not in self.remarks)
+        if len(self.body) < 2 or not _TOTAL.fullmatch(label := str(next(filter(None, cells), ""))):
+            return ""
+        del self.body[number]
+        return f"Row {number}, {label!r}, is skipped. Rename it if it is a scenario."
+
     def _has_header(self, index: int) -> bool:
         return index < len(self.header) and self.header[index] != ""
 
@@ -81,6 +104,13 @@ class _Reader:
         for index in filter(self._has_header, range(len(self.header))):
             with self._at(self.grid.header + 1, index):
                 typed = str(self.header[index])
+                if _REMARKS.fullmatch(typed) and not names.find(
+                    typed, self.inputs.defaults, any_case=True
+                ):
+                    self.remarks[index] = (
+                        f"{typed} {index + 1}" if typed in self.remarks.values() else typed
+                    )
+                    continue
                 is_names = typed.lower() == SCENARIO
                 name = SCENARIO if is_names else self.inputs.name(typed, any_case=True)
                 if name in columns.values():
@@ -108,16 +138,18 @@ class _Reader:
                         "If a comma split a number, write it with a point."
                     )
                 if self.columns.get(index) == SCENARIO:
-                    name = cell.cause if isinstance(cell, Unreadable) else str(cell)
+                    name = _as_text(cell)
                 elif index in self.columns:
                     values[self.columns[index]] = self._value(index, cell)
         return name, values
 
     def scenarios(self) -> list[Scenario]:
-        found, taken = [], set[str]()
-        for count, (name, values) in enumerate(map(self._row, self.body), start=1):
+        found, taken = [], dict[str, int]()
+        for count, (number, row) in enumerate(self.body.items(), start=1):
+            name, values = self._row(number)
             name = name or f"scenario {count}"
-            found.append(Scenario(name, folder_name(name, taken), values))
+            remarks = {title: _as_text(row[i]) for i, title in self.remarks.items() if i < len(row)}
+            found.append(Scenario(name, folder_name(name, taken), values, remarks))
         return found
 
 
@@ -137,6 +169,8 @@ def read_table(
         )
 
     reader = _Reader(read_grid(path, is_name, encoding, sheet), inputs)
+    if len(reader.body) > MAX_ROWS:
+        raise ModelError(f"{path} is past the limit of {MAX_ROWS} rows. Split it, or use mc.sweep.")
     scenarios = reader.scenarios()
     if reader.faults:
         raise _refusal(path, reader.faults)
@@ -145,4 +179,5 @@ def read_table(
             f"{path} has no scenarios. Give a header row, and under it a row for each."
         )
     columns = [name for name in reader.columns.values() if name != SCENARIO]
-    return Table(columns, scenarios, reader.grid.notice)
+    notice = f"{reader.grid.notice} {reader.notice}".strip()
+    return Table(columns, scenarios, notice, list(reader.remarks.values()))

@@ -32,12 +32,16 @@ def _heading(name: str) -> str:
 
 def unfinished_row(scenario: Scenario, status: str, message: str = "") -> Row:
     values = {_heading(name): value for name, value in scenario.values.items()}
-    return {
-        "scenario": scenario.name,
-        "status": status,
-        "folder": scenario.folder,
-        "message": message,
-    } | values
+    return (
+        {
+            "scenario": scenario.name,
+            "status": status,
+            "folder": scenario.folder,
+            "message": message,
+        }
+        | values
+        | scenario.remarks
+    )
 
 
 def finished_rows(scenario: Scenario, columns: Sequence[str], folder: Path) -> list[Row]:
@@ -70,8 +74,10 @@ def _per_model(rows: Mapping[str, list[Row]]) -> list[Row]:
     ]
 
 
-def summary_csv(rows: Mapping[str, list[Row]], columns: Sequence[str]) -> bytes:
-    header = [*_BEFORE, *map(_heading, columns), *_AFTER]
+def summary_csv(
+    rows: Mapping[str, list[Row]], columns: Sequence[str], remarks: Sequence[str]
+) -> bytes:
+    header = [*_BEFORE, *map(_heading, columns), *_AFTER, *remarks]
     return as_csv(header, ([row.get(name) for name in header] for row in _per_model(rows)))
 
 

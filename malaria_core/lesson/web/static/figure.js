@@ -143,7 +143,7 @@ class LiveFigure {
     this.plots = reading.panels.map((panel, i) => new Plot(this.panels, panel, baseline[i]));
     const keys = reading.panels.map((panel) => JSON.stringify(panel.curves.map((c) => [c.label, c.colour])));
     if (new Set(keys).size === 1) legend(this.panels, reading.panels[0].curves);
-    else this.plots.forEach((plot) => legend(plot.box, plot.panel.curves));
+    else for (const { box, panel } of this.plots) legend(box, panel.curves.filter((c) => c.label !== panel.ylabel));
   }
 
   placeSliders() {
@@ -160,7 +160,7 @@ class LiveFigure {
       const value = this.changes.get(name) ?? p[model.names.indexOf(name)];
       const share = log ? Math.log(value / low) / Math.log(high / low) : (value - low) / (high - low);
       track.valueAsNumber = Math.max(0, Math.min(1, share)) * SLIDER_STEPS;
-      field.value = inDigits(value, 8);
+      field.value = inDigits(value, this.changes.has(name) ? 10 : 5);
       field.removeAttribute("aria-invalid");
       track.setAttribute("aria-valuetext", field.value);
     }
@@ -175,6 +175,7 @@ class LiveFigure {
     const known = Number.isFinite(r0);
     this.status.replaceChildren();
     element("b", this.status, "", known ? `<i>R</i><sub>0</sub> = ${inDigits(r0, 4)}` : "No <i>R</i><sub>0</sub>");
+    this.status.append(".");
     if (!known) {
       this.status.append(" ", typeof about === "string" ? about : "Its assumptions fail at these values.");
     }
