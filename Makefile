@@ -1,17 +1,23 @@
 PYTHON ?= python3
 BIN := .venv/bin
-# heyoka, the extra "fast", has wheels on PyPI for Linux only.
-FAST := $(if $(filter Linux,$(shell uname -s)),fast)
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 PINS := pyproject.toml constraints.txt
 
-.PHONY: reproduce test check lint lint-js lab book refresh mutations benchmarks
+.PHONY: reproduce test test-lowest check lint lint-js lab book refresh mutations benchmarks
 
 reproduce: .venv/has-core
 	$(BIN)/malaria reproduce
 
 test: lint
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadscope --nbval --nbval-current-env
+
+test-lowest: .venv/has-test
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest
+	$(BIN)/uv pip install --quiet --python build/lowest --resolution lowest-direct --editable .
+	build/lowest/bin/malaria reproduce --out build/lowest/figures
+	for paper in figures/*; do cmp $$paper/claims.csv build/lowest/$$paper/claims.csv || exit 1; done
+	build/lowest/bin/malaria run primer -p m 2 --out build/lowest/run
+	build/lowest/bin/malaria page ross_macdonald --out build/lowest/page.html
 
 check: lint
 	$(BIN)/python -m pytest --quiet --numprocesses 2 tests/unit tests/property
@@ -38,13 +44,13 @@ mutations: .venv/has-test
 	$(BIN)/python tests/mutations.py
 
 benchmarks: .venv/has-test
-	for script in analysis controls sweep reproduce table; do \
+	for script in analysis controls browser sweep reproduce table; do \
 		$(BIN)/python benchmarks/time_$$script.py || exit 1; done
 
 .venv/has-core: $(PINS)
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(INSTALL) ".$(if $(FAST),[$(FAST)])"
+	$(INSTALL) ".[fast]"
 	touch $@
 
 .venv/has-book: .venv/has-core

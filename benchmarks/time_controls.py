@@ -12,6 +12,7 @@ import ipywidgets
 import matplotlib.pyplot as plt
 import numpy as np
 import sympy as sp
+from IPython.display import Image, display
 from scipy.integrate import solve_ivp
 from timing import seconds
 
@@ -22,7 +23,7 @@ MODEL = mc.load_model("olaniyi2013")
 STATES, TIMES = MODEL.states[:4], np.linspace(0, 100, 401)
 
 
-def plain_slider() -> ipywidgets.FloatSlider:
+def plain_controls() -> ipywidgets.interactive:
     symbols = [
         [MODEL.symbols[name] for name in group] for group in (MODEL.states, MODEL.parameters)
     ]
@@ -43,15 +44,16 @@ def plain_slider() -> ipywidgets.FloatSlider:
             lines = ax.plot(TIMES, now, TIMES, paper, "--")
             ax.set(xlabel="time (days)", ylabel=f"${state}$")
         figure.legend(lines, ["your values", "paper's values"], loc="outside lower center", ncols=2)
-        figure.savefig(io.BytesIO(), format="png")
+        figure.savefig(picture := io.BytesIO(), format="png")
+        display(Image(picture.getvalue()))
         plt.close(figure)
 
-    slider = ipywidgets.FloatSlider(0.12, min=0.01, max=10)
-    ipywidgets.interact(draw, b=slider)
-    return slider
+    controls = ipywidgets.interactive(draw, b=ipywidgets.FloatSlider(0.12, min=0.01, max=10))
+    controls.update()
+    return controls
 
 
-def our_slider() -> ipywidgets.FloatSlider:
+def our_controls() -> ipywidgets.VBox:
     def draw(model: mc.Model) -> list:
         return lesson.panels.side_by_side(
             {"your values": model, "paper's values": MODEL}, STATES, 100
@@ -59,7 +61,7 @@ def our_slider() -> ipywidgets.FloatSlider:
 
     controls = lesson.Run("olaniyi2013", {}).controls(draw, ["b"])
     assert controls is not None
-    return controls.sliders["b"]
+    return controls
 
 
 def main() -> None:
@@ -68,7 +70,7 @@ def main() -> None:
     jumps = np.tile([0.01, 9.0], 10)
     for label, values in (("a drag", drag), ("jumps that rescale the axes", jumps)):
         with redirect_stdout(io.StringIO()):
-            sliders = plain_slider(), our_slider()
+            sliders = plain_controls().children[0], our_controls().sliders["b"]
             times = np.array(
                 [[seconds(partial(setattr, s, "value", v)) for s in sliders] for v in values]
             )

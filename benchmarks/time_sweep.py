@@ -60,7 +60,7 @@ def compare() -> None:
     methods: dict[str, tuple[Callable[[pd.DataFrame], np.ndarray], int]] = {
         "libRoadRunner": (by_peer, 1000),
         "sweep, heyoka": (ours, 8192),
-        "sweep, SciPy": (lambda rows: ours(rows, 1, "scipy"), 100),
+        "sweep, SciPy": (lambda rows: ours(rows, 1, "scipy"), 1024),
     }
     errors = [
         (np.abs(run(table(30)) - truth).max(axis=1) / truth.max(axis=1)).max()

@@ -1,4 +1,4 @@
-"""How time and memory grow from a table of 10 rows to one of 100."""
+"""A table with --results-only, beside plain papermill on one row, and how memory grows."""
 
 import sys
 import tempfile
@@ -6,30 +6,28 @@ from pathlib import Path
 
 from timing import watch
 
+from malaria_core.runner.notebooks import FOLDER
 
-def run(rows: int) -> tuple[float, float]:
+PROGRAMS = Path(sys.executable).parent
+
+
+def seconds_a_row(rows: int) -> float:
     with tempfile.TemporaryDirectory() as scratch:
         table = Path(scratch, "table.csv")
         table.write_text("b\n" + "".join(f"{0.1 + 3 * row / rows}\n" for row in range(rows)))
-        malaria = Path(sys.executable).with_name("malaria")
-        took, memory, kernel = watch(
-            [
-                malaria,
-                "run",
-                "olaniyi2013",
-                "--table",
-                table,
-                "--no-figures",
-                "--out",
-                Path(scratch, "out"),
-            ]
-        )
-    print(f"{rows} rows: {took:.0f} s, {memory:.0f} MB, largest kernel {kernel:.0f} MB")
-    return took, memory
+        options = ["--table", table, "--results-only", "--out", Path(scratch, "out")]
+        took, memory, worker = watch([PROGRAMS / "malaria", "run", "olaniyi2013", *options])
+    print(f"{rows} rows: {took:.0f} s, {memory:.0f} MB, largest worker {worker:.0f} MB")
+    return took / rows
+
+
+def by_papermill() -> float:
+    with tempfile.TemporaryDirectory() as out:
+        notebooks = [FOLDER / "olaniyi2013.ipynb", Path(out, "run.ipynb")]
+        return watch([PROGRAMS / "papermill", *notebooks, "-p", "b", 3, "-p", "output_dir", out])[0]
 
 
 if __name__ == "__main__":
-    short, long = run(10), run(100)
-    print(
-        f"ten times the rows: {long[0] / short[0]:.1f} times the time, {long[1] / short[1]:.2f} times the memory"
-    )
+    peer = by_papermill()
+    print(f"papermill: {peer:.1f} s a row, which is {peer / seconds_a_row(1000):.0f} times as long")
+    seconds_a_row(10_000)

@@ -104,7 +104,7 @@ def test_run_all_drag_save_and_reset(browser, lab, paper):
     start = model.with_values(b=EDITED_B) if paper == "olaniyi2013" else model
     expect(status).to_have_text(f"R0 = {mc.r0(start):.4g}")
     controls.evaluate("element => element.scrollIntoView({block: 'center'})")
-    slider = controls.locator(".widget-hslider", has_text=label)
+    slider = controls.locator(".widget-hbox", has_text=label)
     slider.locator(".noUi-handle").hover()
     before, place = picture.get_attribute("src"), picture.bounding_box()
     track = slider.locator(".noUi-base").bounding_box()
@@ -115,7 +115,7 @@ def test_run_all_drag_save_and_reset(browser, lab, paper):
     def shows_the_last_value():
         words = shlex.split(controls.locator("code").inner_text())
         given = {words[i + 1]: float(words[i + 2]) for i, word in enumerate(words) if word == "-p"}
-        readout = float(slider.locator(".widget-readout").inner_text())
+        readout = float(slider.locator("input").input_value())
         moved = [value for key, value in given.items() if value != model.values[key]]
         return (
             moved == [pytest.approx(readout, rel=1e-3)]
@@ -125,6 +125,12 @@ def test_run_all_drag_save_and_reset(browser, lab, paper):
     wait_until(shows_the_last_value)
     expect(picture).not_to_have_attribute("src", before)
     assert picture.bounding_box() == pytest.approx(place, abs=1)
+
+    slider.locator("input").fill("1/50")
+    slider.locator("input").press("Enter")
+    expect(controls.locator("code")).to_contain_text(" 0.02 ")
+    page.wait_for_timeout(500)  # The browser may still answer with the slider's nearest step.
+    expect(slider.locator("input")).to_have_value("0.02")
 
     controls.get_by_role("button", name="Save figure").click()
     wait_until((folder / f"{name}-1.png").exists)

@@ -20,6 +20,11 @@ from commands import (
 )
 from pytest import approx
 
+import malaria_core as mc
+from malaria_core import lesson
+from malaria_core.lesson.figures.labels import describe_changes
+from malaria_core.lesson.figures.rendering import FileFormat, as_file
+
 
 @pytest.fixture(scope="module")
 def from_wheel(tmp_path_factory):
@@ -48,10 +53,7 @@ def test_reproduce_from_a_wheel_is_complete_repeatable_and_safe(from_wheel, tmp_
         first[f"{p}/claims.csv"] == (ROOT / "figures" / p / "claims.csv").read_bytes()
         for p in PAPERS
     )
-    assert (
-        with_package(from_wheel, "reproduce", "adewale", "onuorah2018", "--out", out).returncode
-        == 0
-    )
+    assert with_package(from_wheel, "reproduce", "adewale", "--out", out).returncode == 0
     assert contents(out) == first
 
     broken = shutil.copytree(from_wheel, tmp_path / "site")
@@ -92,7 +94,27 @@ def test_nothing_after_the_solutions_depends_on_them(name):
         "report",
         "claims",
         "group",
+        "exercises",
+        "check",
     }
+
+
+def test_a_controls_command_draws_its_picture_in_any_format(tmp_path):
+    """The control starts at another beta than the file's, and the user moves it to the file's."""
+    notebook = read_notebook("mine", short_notebook(tmp_path).parent)
+    notebook.cells[2].source = (
+        "draw = lambda model: lesson.panels.trajectory(model, 100)\n"
+        "run.controls(draw, ['beta'], models=run.model.as_filed.with_values(beta=0.08, delta=0.5))"
+    )
+    nbformat.write(notebook, tmp_path / "mine.ipynb")
+    words = ["run", tmp_path / "mine.ipynb", "-p", "beta", "0.001", "--control", "1"]
+    assert malaria(*words, "--format", "svg", "--out", tmp_path / "out").returncode == 0
+    seen = mc.load_model(tmp_path / "mine.toml").with_values(delta=0.5)
+    expected = as_file(
+        lesson.panels.trajectory(seen, 100), describe_changes(seen, seen.changes), FileFormat("svg")
+    )
+    assert (tmp_path / "out/control.svg").read_bytes() == expected
+    assert (tmp_path / "out/scenario_mine.svg").exists()
 
 
 def test_run_takes_a_path_from_any_folder(tmp_path):

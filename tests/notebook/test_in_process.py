@@ -3,12 +3,15 @@
 import ast
 
 import pytest
-from commands import PAPERS, ROOT, read_notebook, tagged
+from commands import PAPERS, ROOT, contents, read_notebook, tagged
 from pytest import approx
 
 import malaria_core as mc
 from malaria_core import lesson
 from malaria_core.lesson.options import NO_FIGURES
+from malaria_core.runner.jobs import Job
+from malaria_core.runner.results_only import for_results_only
+from malaria_core.runner.warm_worker import on_a_warm_worker
 
 
 def execute(name, injected=None):
@@ -55,14 +58,20 @@ def test_every_sliders_ends_give_a_picture_and_r0_or_why_not(name, monkeypatch):
 
 
 @pytest.mark.parametrize("paper", PAPERS)
-def test_every_value_reaches_the_models_and_no_verdict_moves(paper, monkeypatch):
+def test_every_value_reaches_the_models_and_no_verdict_moves(paper, monkeypatch, tmp_path):
     monkeypatch.setenv(NO_FIGURES, "1")
     defaults = {}
     exec(tagged(read_notebook(paper), "parameters")[0].source, {}, defaults)
     given = {k: 0.01 + 1.1 * eval(str(v)) for k, v in defaults.items() if v is not None}
+    injected = given | {"output_dir": str(tmp_path)}
     namespace, _ = execute(
-        paper, "# Parameters\n" + "\n".join(f"{k} = {v}" for k, v in given.items())
+        paper, "# Parameters\n" + "\n".join(f"{k} = {v!r}" for k, v in injected.items())
     )
+    job = Job(
+        paper, (ROOT / "notebooks" / f"{paper}.ipynb").read_text("utf-8"), given, figures=False
+    )
+    full = {name: data for name, data in contents(tmp_path).items() if name != "claims.csv"}
+    assert on_a_warm_worker(for_results_only(job)).files == full
     reached = {k: v for model in namespace["run"].models.values() for k, v in model.values.items()}
     assert reached == approx(given)
     assert namespace["claims"].to_csv() == (ROOT / "figures" / paper / "claims.csv").read_bytes()

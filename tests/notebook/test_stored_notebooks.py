@@ -88,7 +88,9 @@ def test_it_reads_in_a_static_viewer(name):
 @pytest.mark.parametrize("paper", PAPERS)
 def test_a_paper_has_its_parts_and_its_known_verdicts(paper):
     notebook = read_notebook(paper)
-    solutions = [cell for cell in tagged(notebook, "solution") if cell.cell_type == "code"]
+    solutions = [
+        cell for cell in tagged(notebook, "solution") if cell.source.startswith("# Solution\n")
+    ]
     assert len(solutions) == len(tagged(notebook, "exercise")) >= 3
     assert all(cell.metadata.jupyter.source_hidden for cell in solutions)
     assert len(tagged(notebook, "widget")) >= 2

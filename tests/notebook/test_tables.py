@@ -59,7 +59,7 @@ def test_failures_odd_names_and_what_is_run_again(tmp_path):
     table = (
         f"scenario,beta,mu,gate\n../x,0.08,,\n=1+1,,0,\nété,0.002,,\nété,0.003,,\nslow,,,{gate}\n"
     )
-    done = malaria(*words(tmp_path, table), "--timeout", "25")
+    done = malaria(*words(tmp_path, table), "--timeout", "20")
     summary = rows(tmp_path / "out/summary.csv")
     assert done.returncode == 1
     assert [(r["scenario"], r["status"]) for r in summary] == [

@@ -5,7 +5,7 @@ import shlex
 
 import numpy as np
 import pytest
-from example_models import sir
+from example_models import decay, sir
 from PIL import Image
 
 import malaria_core as mc
@@ -18,7 +18,7 @@ def draw(model):
 
 
 def controls_for(varied, **values):
-    return lesson.Run("olaniyi2013", values).controls(draw, varied)
+    return lesson.Run("olaniyi2013", {"b": 0.12} | values).controls(draw, varied)
 
 
 def test_a_slider_redraws_and_reset_returns_to_the_paper():
@@ -68,7 +68,7 @@ def test_saving_never_overwrites_and_the_command_holds_the_values(tmp_path, monk
     assert (tmp_path / "olaniyi2013-1.png").read_text() == "mine"
     assert Image.open(tmp_path / "olaniyi2013-2.png").width > 500
     command = html.unescape(re.search(r">(malaria .*?)<", controls.command.value)[1])
-    assert shlex.split(command)[:-2] == [
+    assert shlex.split(command)[:-4] == [
         "malaria",
         "run",
         "olaniyi2013",
@@ -94,3 +94,39 @@ def test_users_text_stays_text_in_tables_and_figures(load, tmp_path):
     )
     assert "<img" not in repr(lesson.parameter_table(model))
     assert LiveFigure().render(draw(model)).startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(("typed", "value"), [("0.25", 0.25), ("1/5", 0.2), ("77", 77), ("0", 0)])
+def test_a_typed_value_is_kept_exactly(typed, value):
+    controls = controls_for(["b"])
+    controls.rows["b"].field.value = typed
+    assert controls.model.values["b"] == value
+    controls.rows["b"].field.value = "1,5"
+    assert controls.model.values["b"] == value and "not used" in controls.status.value
+
+
+def test_the_starting_run_stays_in_grey():
+    controls = controls_for({"b": (0, 3)})
+    start = draw(controls.model)[0].curves
+    controls.sliders["b"].value = 3
+    greys = controls._panels[0].curves[: len(start)]
+    assert all(np.array_equal(grey.y, curve.y) for grey, curve in zip(greys, start, strict=True))
+
+
+def test_the_status_gives_a_time_scale_that_the_plot_does_not_reach(load, tmp_path):
+    load(decay("k", k=9.6e-6).replace("[states]", 'prevalence = "I"\n[states]'))
+    controls = lesson.Run("mine", {}, [tmp_path / "model.toml"]).controls(draw, ["k"])
+    years = np.log(100) / 9.6e-6 / 365.25
+    assert (
+        f"about {round(years, -2):.0f} years, and the plot shows only 100 days"
+        in controls.status.value
+    )
+
+
+@pytest.mark.parametrize(("choice", "start"), [("SVG", b"<?xml"), ("PDF", b"%PDF")])
+def test_saving_in_other_formats(choice, start, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    controls = controls_for(["b"])
+    controls.format.value = choice
+    controls.save.click()
+    assert (tmp_path / f"olaniyi2013-1.{choice.lower()}").read_bytes().startswith(start)

@@ -1,8 +1,11 @@
+from pathlib import Path
+
 import pytest
-from commands import contents
+from commands import contents, rows
 
 import malaria_core as mc
 from malaria_core.lesson.results import writing
+from malaria_core.runner.command_line import main
 from malaria_core.runner.owned_folder import OwnedFolder
 
 OLD, NEW = (
@@ -58,6 +61,36 @@ def test_a_file_that_cannot_be_replaced_leaves_the_folder_as_it_was(tmp_path, mo
         real(path, data)
 
     monkeypatch.setattr(writing, "write_whole", refuse)
-    with pytest.raises(PermissionError, match=held):
+    with pytest.raises(mc.ModelError, match=f"{held}.*Close it"):
         OwnedFolder(tmp_path).publish(NEW, "new")
     assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize("held", ["a/trajectory_ross_macdonald.csv", "summary.csv"])
+def test_a_held_file_stops_no_other_row(held, tmp_path, monkeypatch, capsys):
+    table, out, replace = tmp_path / "table.csv", tmp_path / "out", Path.replace
+    words = [
+        "run",
+        "primer",
+        "--table",
+        str(table),
+        "--results-only",
+        "--jobs",
+        "1",
+        "--out",
+        str(out),
+    ]
+    table.write_text("scenario,m,Notes\na,1,=x\nb,1,")
+    assert main(words) == 0 and rows(out / "summary.csv")[0]["Notes"] == "'=x"
+    before = contents(out)
+
+    def refusing(source, target):
+        if target == out / held:
+            raise PermissionError(13, "Permission denied")
+        return replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", refusing)
+    table.write_text("scenario,m\na,2\nb,2")
+    assert main(words) != 0 and f"{held} cannot be written. Close it" in capsys.readouterr().err
+    changed = {name.split("/")[0] for name, data in contents(out).items() if data != before[name]}
+    assert "b" in changed and held.split("/")[0] not in changed

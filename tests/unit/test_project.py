@@ -39,8 +39,17 @@ def test_the_architecture_page_places_every_file():
 
 
 def test_the_mathematics_needs_no_plotting_and_no_jupyter():
-    code = "import sys, malaria_core; print({'matplotlib', 'IPython', 'ipywidgets'} & set(sys.modules))"
+    code = "import sys; from malaria_core import *; print({'matplotlib', 'IPython', 'ipywidgets'} & set(sys.modules))"
     assert command("python", "-c", code).stdout.strip() == "set()"
+
+
+def test_the_command_line_is_read_before_anything_heavy_is_imported():
+    code = "import sys, malaria_core.runner.{}; print({{{}}} & set(sys.modules))"
+    for module, heavy in (
+        ("command_line", "'numpy', 'sympy'"),
+        ("commands", "'nbformat', 'matplotlib', 'scipy'"),
+    ):
+        assert command("python", "-c", code.format(module, heavy)).stdout.strip() == "set()"
 
 
 def test_the_core_names_no_paper():

@@ -1,4 +1,7 @@
 import datetime
+import io
+import re
+import zipfile
 
 import openpyxl
 import pytest
@@ -23,6 +26,9 @@ SAVED = {
     "fractions": CLEAN.replace("0.25", "¼").replace("0.125", "1/8"),
     "percent and quotes": CLEAN.replace("0.25", '"0,25"').replace("0.125", "12.5%"),
     "Greek and case": CLEAN.replace("scenario,b,nu_h", "Scenario,B,ν_h"),
+    "remarks": "scenario,b,nu_h,Remarks\nété,0.25,,checked\nwet,3,0.125\n",
+    "a total": CLEAN + "Total,3.25,0.125\n",
+    "two divisions": CLEAN.replace("0.25", "50/40/5"),
     "trailing commas": CLEAN.replace("\n", ",,\n"),
 }
 
@@ -110,3 +116,32 @@ def test_letter_case_is_forgiven_only_where_one_name_fits(read):
     inputs.defaults["B_H"] = inputs.defaults["b_h"] = 1
     with pytest.raises(mc.ModelError, match="'B_H' or 'b_h'"):
         read("B_h\n1\n", inputs)
+
+
+def saved(book):
+    book.save(data := io.BytesIO())
+    return data.getvalue()
+
+
+def test_a_hidden_sheet_far_formatting_and_strict_xml(read):
+    book = openpyxl.Workbook()
+    for sheet in (book.active, book.create_sheet("old")):
+        for row in (["scenario", "b", "nu_h"], ["été", 0.25], ["wet", 3, 0.125]):
+            sheet.append(row)
+    book["old"].sheet_state = "hidden"
+    book.active["XFD1048576"].font = openpyxl.styles.Font(bold=True)
+    strict = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(saved(book))) as usual, zipfile.ZipFile(strict, "w") as target:
+        for name in usual.namelist():
+            pattern = rb"schemas.openxmlformats.org/(spreadsheetml|officeDocument)/2006"
+            target.writestr(name, re.sub(pattern, rb"purl.oclc.org/ooxml/\1", usual.read(name)))
+    for data in (saved(book), strict.getvalue()):
+        assert [(s.name, s.values) for s in read(data)] == EXPECTED
+    book.active["XFD1048576"] = "stray"
+    with pytest.raises(mc.ModelError, match="past the limit"):
+        read(saved(book))
+
+
+def test_a_misspelt_column_is_no_remark_and_a_date_no_fraction(read):
+    with pytest.raises(mc.ModelError, match=r"(?s)Unknown parameter 'betta_h'.*is a date"):
+        read("b,betta_h\n1/12/2024,1\n")

@@ -99,3 +99,13 @@ def test_summaries_across_chunks_and_cores(engine, monkeypatch):
 def test_bad_tables(table, message):
     with pytest.raises(mc.ModelError, match=message):
         mc.sweep(mc.load_model("olaniyi2013"), table, TIMES)
+
+
+def test_rows_solved_as_one_system_leave_a_stiff_or_failing_one_to_itself(load):
+    model, rates = load(sir(recovery="I/days", days=11)), np.linspace(5, 20, 100)
+    rates[[7, 60]] = 1e-7, 0
+    with pytest.warns(mc.SweepWarning) as caught:
+        paths = mc.sweep(model, {"days": rates}, TIMES, engine="scipy")
+    assert list(caught[0].message.rows) == [60]
+    sound = np.arange(100) != 60
+    assert_agree(paths[sound], one_by_one(model, {"days": rates[sound]}, TIMES))

@@ -1,0 +1,125 @@
+"""From a key press on a slider to the painted picture, in Chromium, for the same four panels.
+
+The page of the book stands beside our controls in JupyterLab, and plain `interact` there.
+"""
+
+import json
+import os
+import secrets
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import nbformat
+from playwright.sync_api import Locator, Page, expect, sync_playwright
+
+from malaria_core.lesson.controls.control_box import LIVE_KEY
+from malaria_core.lesson.web.page import STATIC, figure_html, scripts
+from malaria_core.runner.notebooks import open_notebook, tags
+
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+# Bokeh paints in a later frame, and says when it is idle. A task queued after that follows the paint.
+WATCH = """(box, isLive) => {
+    window.took = new Promise(done => {
+        let start;
+        const painted = () => requestAnimationFrame(() => setTimeout(() => done(performance.now() - start)));
+        document.addEventListener("keydown", () => { start = performance.now(); }, {once: true, capture: true});
+        if (!isLive) return box.addEventListener("load", painted, {once: true, capture: true});
+        Promise.all(box.liveFigure.plots.map(plot => plot.shown)).then(views => {
+            let left = views.length;
+            for (const view of views) {
+                const count = () => {
+                    view.repainted.disconnect(count);
+                    if (!--left) setTimeout(() => done(performance.now() - start));
+                };
+                view.repainted.connect(count);
+            }
+        });
+    });
+}"""
+
+
+def median_delay(page: Page, box: Locator, handle: Locator, *, is_live: bool) -> float:
+    delays = []
+    for _ in range(25):
+        box.evaluate(WATCH, is_live)
+        handle.press("ArrowRight")
+        delays.append(page.evaluate("window.took"))
+        page.wait_for_timeout(150)
+    return statistics.median(delays)
+
+
+def in_a_page(page: Page, folder: Path) -> float:
+    cell = next(c for c in open_notebook("olaniyi2013").document.cells if "widget" in tags(c))
+    (folder / "live.js").write_text(scripts(), "utf-8")
+    head = f'<meta charset="utf-8"><script src="live.js"></script><style>{(STATIC / "live.css").read_text()}</style>'
+    (folder / "page.html").write_text(
+        head + figure_html(json.loads(cell.outputs[-1].metadata[LIVE_KEY])), "utf-8"
+    )
+    page.goto((folder / "page.html").as_uri())
+    page.wait_for_timeout(1000)
+    box = page.locator(".live-figure")
+    return median_delay(page, box, box.locator("input[type=range]").nth(1), is_live=True)
+
+
+@contextmanager
+def jupyterlab(folder: Path) -> Iterator[str]:
+    """The address of a notebook, with {} for its name."""
+    token, options = (
+        secrets.token_hex(),
+        ["--no-browser", "--allow-root", "--ip=127.0.0.1", "--port=0"],
+    )
+    environment = {"JUPYTER_TOKEN": token, "PYTHONPATH": str(Path(__file__).parent.resolve())}
+    environment |= dict.fromkeys(["JUPYTER_RUNTIME_DIR", "JUPYTERLAB_WORKSPACES_DIR"], str(folder))
+    options += ["--LabApp.news_url=", "--LabApp.extension_manager=readonly"]
+    options += ["--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"]
+    command = [sys.executable, "-m", "jupyterlab", *options]
+    server = subprocess.Popen(
+        command, cwd=folder, env=os.environ | environment, stderr=subprocess.DEVNULL
+    )
+    try:
+        while not (found := [f for f in folder.glob("jpserver-*.json") if f.stat().st_size]):
+            time.sleep(0.2)
+        yield f"{json.loads(found[0].read_text())['url']}doc/tree/{{}}.ipynb?token={token}"
+    finally:
+        server.terminate()
+        server.wait(60)
+
+
+def in_jupyterlab(page: Page, folder: Path, address: str, maker: str) -> float:
+    source = f"from time_controls import {maker}\n{maker}()"
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(source)])
+    notebook.metadata["kernelspec"] = {"name": "python3", "display_name": "Python 3"}
+    nbformat.write(notebook, folder / f"{maker}.ipynb")
+    page.goto(address.format(maker))
+    expect(page.locator("#jp-main-statusbar")).to_contain_text("Idle", timeout=60_000)
+    page.get_by_role("menuitem", name="Run", exact=True).click()
+    page.locator(".lm-Menu [data-command='runmenu:run-all']").click()
+    box = page.locator(".jp-OutputArea-output > .widget-vbox:visible").first
+    expect(box.locator("img")).to_be_visible(timeout=60_000)
+    return median_delay(page, box, box.locator(".noUi-handle").first, is_live=False)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch, sync_playwright() as playwright:
+        folder, chromium = (
+            Path(scratch),
+            shutil.which(os.environ.get("MALARIA_CHROMIUM", "chromium")),
+        )
+        page = playwright.chromium.launch(executable_path=chromium, args=QUIET).new_page(
+            viewport={"width": 1000, "height": 1100}
+        )
+        delays = {"the book": in_a_page(page, folder)}
+        with jupyterlab(folder) as address:
+            for label, maker in (("JupyterLab", "our_controls"), ("interact", "plain_controls")):
+                delays[label] = in_jupyterlab(page, folder, address, maker)
+    for label, delay in delays.items():
+        print(
+            f"{label}: {delay:.0f} ms, {delays['interact'] / delay:.1f} times as fast as interact"
+        )
