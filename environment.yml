@@ -18,7 +18,7 @@ dependencies:
   - pandas>=2.2
   - papermill>=2.6
   - pillow>=10.3
-  - python-flint>=0.8
+  - python-flint>=0.9
   - scipy>=1.15
   - sympy>=1.14
   - tqdm>=4.66

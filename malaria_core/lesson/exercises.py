@@ -4,6 +4,7 @@ Each has one of `number`, `formula` or `words`. `mistakes` maps a wrong answer t
 """
 
 import math
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -37,10 +38,14 @@ class Exercises:
         self._answers = tomllib.loads(decode(read_bytes(path, 100_000), path))
         self._formulas = formulas
 
-    def check(self, number: str | int, answer: object) -> Text:
+    def check(self, number: str | int, answer: object, *more: object) -> Text:
         exercise = self._answers[names.resolve(number, self._answers, "exercise")]
         if answer is None or answer is ... or (isinstance(answer, str) and not answer.strip()):
-            return Text(f"No answer to {number} yet. Put yours in place of `None`.")
+            return Text(
+                f"No answer to {number} yet. Put yours in place of `None`, or see why it came to `None`."
+            )
+        if more:
+            return Text("**Not yet.** Give one answer, and write decimals with a point.")
         try:
             advice = self._fault(exercise, answer)
         except ModelError as error:
@@ -72,18 +77,25 @@ class Exercises:
         usual = [(self._number(wrong), advice) for wrong, advice in mistakes.items()] + [
             (-right, "Check the sign."),
             (1 / right, "That is one over the answer. Is it a rate or a time?"),
-            (right**2, "That is the square of the answer. Our $R_0$ counts one generation."),
+            (
+                right**2,
+                "That is close to the square of the answer. Did you mix up $R_0$ and $R_0^2$?",
+            ),
             (
                 abs(right) ** 0.5,
-                "That is the square root of the answer. Our $R_0$ counts one generation.",
+                "That is close to its square root. Did you mix up $R_0$ and $R_0^2$?",
             ),
         ]
         close = "You are within 10%. Keep more digits on the way." if is_given(right, 0.1) else ""
+        if not close and isinstance(answer, str | sp.Expr) and re.search("[a-df-z]", str(answer)):
+            close = f"At the paper's own values that comes to {given:.4g}. Does the exercise change one?"
         return next((advice for value, advice in usual if is_given(value)), close)
 
     def _number(self, value: object) -> float:
         if isinstance(value, str) and value.strip().endswith("%"):
             return self._number(value.strip()[:-1]) / 100
+        if isinstance(value, str):
+            value = re.sub(r"(?<=\d) +(per day|days?|times)\s*$", "", value)
         if isinstance(value, str | sp.Expr):
             return self._formulas.value(value) if self._formulas else float(parse(str(value), {}))
         try:

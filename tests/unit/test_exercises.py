@@ -107,3 +107,11 @@ def test_in_a_notebook_stale_and_odd_values_are_named_and_errors_are_short(cell)
     assert "b = 55 is outside its usual range" in cell(set_up)
     assert "old values" not in cell("run.report(10)")
     assert cell("run.model.with_values(q=1)").strip().count("\n") == 0
+
+
+def test_a_solution_goes_straight_into_value_and_a_check():
+    formulas = formulas_of()
+    solution = formulas.solve("C = 1", "n")
+    assert formulas.value(solution) == formulas.value(solution["n"]) == approx(20.05, abs=0.01)
+    assert all("Right" in says("primer", 2, answer) for answer in (solution, "20 days"))
+    assert "exp(x)" in says("primer", 1, "e^(-g*n)") and "as R0" in says("primer", 1, "R_0")

@@ -24,6 +24,10 @@ Formula: TypeAlias = str | float | sp.Expr | sp.MatrixBase | list
 
 
 class Solution(dict[sp.Symbol, sp.Expr]):
+    def __missing__(self, name: object) -> sp.Expr:
+        by_name = {symbol.name: value for symbol, value in self.items()}
+        return by_name[str(name)]
+
     def _repr_markdown_(self) -> str:
         return markup.equations((typeset(symbol), value) for symbol, value in self.items())
 
@@ -43,6 +47,9 @@ class Formulas:
     def __call__(self, formula: Formula) -> sp.Expr | sp.Matrix:
         if isinstance(formula, list):
             return sp.Matrix([self(entry) for entry in formula])
+        if isinstance(formula, Solution):
+            values = list(formula.values())
+            return values[0] if len(values) == 1 else sp.Matrix(values)
         if not isinstance(formula, str):
             return sp.S.One * formula
         rows = [[self._parse(split_label(cell)[1]) for cell in row] for row in cells_of(formula)]
@@ -59,6 +66,12 @@ class Formulas:
             # An abbreviation that is lost would otherwise be "mended" to another name, as C to c.
             if not (lost := re.search(r"'(\w+)' is not declared\. (?!Is a)", str(error))):
                 raise
+            alike = [
+                name for name in self._symbols if name.replace("_", "") == lost[1].replace("_", "")
+            ]
+            if alike or lost[1] == "e":
+                advice = f"Write it as {alike[0]}." if alike else "Write e^x as exp(x)."
+                raise ModelError(f"{str(error)[: lost.end()]}{advice}") from None
             raise ModelError(
                 f"{str(error)[: lost.end()]}If an earlier cell defines it with let, run that cell "
                 f"again. The names now are: {', '.join(self._symbols)}."
@@ -168,7 +181,12 @@ class Formulas:
         if absent := [symbol for symbol in symbols if not any(side.has(symbol) for side in sides)]:
             sides = [self.model.structure.expand(side) for side in sides]
             if not any(side.has(absent[0]) for side in sides):
-                raise ModelError(f"{absent[0]} does not appear in what is to be solved.")
+                advice = (
+                    " It is an abbreviation: solve for a parameter in it."
+                    if absent[0] in self._meanings
+                    else ""
+                )
+                raise ModelError(f"{absent[0]} does not appear in what is to be solved.{advice}")
         try:
             matrix, constants = sp.linear_eq_to_matrix(sides, symbols)
             values = self.short(matrix.expand()).LUsolve(self.short(constants), iszerofunc=is_zero)

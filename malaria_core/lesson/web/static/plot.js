@@ -39,6 +39,17 @@ function roundLimits(values, log) {
   return [low - 0.025 * (high - low), high];
 }
 
+/**
+ * Bokeh does not clip its overlay, so a curve that leaves the frame is ended at the edge.
+ * @param {number[]} heights @param {number} low @param {number} high
+ */
+function cutOff(heights, low, high) {
+  const isInside = heights.map((y) => y >= low && y <= high);
+  return heights.map((y, i) =>
+    isInside[i - 1] || isInside[i] || isInside[i + 1] ? Math.max(low, Math.min(high, y)) : NaN,
+  );
+}
+
 class Plot {
   /** @param {Element} parent @param {Panel} panel @param {Points[]} baseline The starting run. */
   constructor(parent, panel, baseline) {
@@ -65,10 +76,13 @@ class Plot {
     this.styleAxes();
     panel.curves.forEach((curve, i) => {
       if (curve.recipe && curve.dashes && !panel.categories.length) {
-        this.draw({ ...curve, colour: BASELINE_GREY, width: 1.2 }, baseline[i]);
+        this.draw({ ...curve, colour: BASELINE_GREY, dashes: [], width: 1 }, baseline[i], "glyph");
       }
     });
-    this.sources = panel.curves.map((curve, i) => this.draw(curve, baseline[i]));
+    // Bokeh keeps the overlay on a canvas of its own, so the axes are not painted again with it.
+    this.sources = panel.curves.map((curve, i) =>
+      this.draw(curve, baseline[i], curve.recipe ? "overlay" : "glyph"),
+    );
     this.update(baseline);
     this.shown = Bokeh.Plotting.show(this.figure, canvas);
   }
@@ -85,10 +99,10 @@ class Plot {
     }
   }
 
-  /** @param {Curve} curve @param {Points} points */
-  draw({ colour, dashes, width }, points) {
+  /** @param {Curve} curve @param {Points} points @param {string} level */
+  draw({ colour, dashes, width }, points, level) {
     const source = new Bokeh.ColumnDataSource({ data: this.drawable(points) });
-    const place = { x: { field: "x" }, y: { field: "y" }, source, color: colour };
+    const place = { x: { field: "x" }, y: { field: "y" }, source, color: colour, level };
     if (dashes) this.figure.line({ ...place, line_dash: dashes, line_width: 1.2 * width });
     else this.figure.scatter({ ...place, size: 8 });
     return source;
@@ -117,7 +131,7 @@ class Plot {
       figure.x_range.setv({ start: left, end: right });
     }
     curves.forEach((points, i) => {
-      if (panel.curves[i].recipe) this.sources[i].data = this.drawable(points);
+      if (panel.curves[i].recipe) this.sources[i].data = this.drawable({ x: points.x, y: cutOff(points.y, start, end) });
     });
   }
 }
