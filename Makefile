@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+# The matrices are tiny, and the tests already use every core.
+export OPENBLAS_NUM_THREADS := 1
 PINS := pyproject.toml constraints.txt
 
 .PHONY: reproduce test test-lowest check lint lint-js lab book refresh mutations benchmarks

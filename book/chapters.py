@@ -12,7 +12,7 @@ from malaria_core.runner.notebooks import open_notebook, tags
 
 # Code that only draws or records is hidden. Code that derives stays in sight.
 _PLUMBING = re.compile(
-    r"^import |claims\.|run\.(figure|report|save)|parameter_table|panels\.", re.MULTILINE
+    r"\A\w+\Z|^import |claims\.|run\.(figure|report|save)|parameter_table|panels\.", re.MULTILINE
 )
 _CARD = re.compile(r"^> (?=.*?· `([^`]+)`<br>)", re.MULTILINE)
 _SOLUTION = {

@@ -13,7 +13,7 @@ from scipy.integrate import ODEintWarning, odeint
 from ..modelling.compiled import per_structure
 from ..modelling.model import Structure
 
-_ROWS_TOGETHER, _FEWEST, _MOST_CALLS = 256, 8, 6000
+_ROWS_TOGETHER, _FEWEST, _MOST_CALLS = 512, 8, 6000
 
 
 class _GaveUp(Exception):

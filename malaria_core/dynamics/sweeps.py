@@ -25,14 +25,13 @@ _ROWS_WORTH_PROCESSES = 2000
 class SweepWarning(UserWarning):
     """Some rows could not be solved and are NaN. `rows` maps each one's position to the cause."""
 
-    rows: dict[int, str]
+    def __init__(self, rows: dict[int, str]) -> None:
+        super().__init__(rows)  # As its only argument, the rows survive pickling.
+        self.rows = rows
 
-
-def _warning(rows: dict[int, str]) -> SweepWarning:
-    listed = "; ".join(f"row {row}: {cause}" for row, cause in list(rows.items())[:5])
-    warning = SweepWarning(f"{len(rows)} of the rows could not be solved and are NaN ({listed}).")
-    warning.rows = rows
-    return warning
+    def __str__(self) -> str:
+        listed = "; ".join(f"row {row}: {cause}" for row, cause in list(self.rows.items())[:5])
+        return f"{len(self.rows)} of the rows could not be solved and are NaN ({listed})."
 
 
 def _columns(model: Model, table: pd.DataFrame) -> dict[str, np.ndarray]:
@@ -67,14 +66,14 @@ def values_by_row(
 def _by_lsoda(
     structure: Structure, starts: np.ndarray, parameters: np.ndarray, times: np.ndarray, aim: float
 ) -> list[np.ndarray | str]:
-    paths, tolerance = np.empty((len(starts), len(times), starts.shape[1])), aim / 100
+    paths, tolerance = np.empty((len(starts), len(times), starts.shape[1])), aim / 20
     results: list[np.ndarray | str] = list(paths)
     for row in np.flatnonzero(
         ~numpy_engine.fill(structure, starts, parameters, times, paths, tolerance)
     ):
         try:
             results[row] = integrate(
-                structure, starts[row], parameters[row].tolist(), times, tolerance / 10
+                structure, starts[row], parameters[row].tolist(), times, aim / 1000
             )[0]
         except ModelError as cause:
             results[row] = str(cause)
@@ -168,5 +167,5 @@ def sweep(
             bar.update(count)
     if failures:
         result[list(failures)] = np.nan
-        warnings.warn(_warning(failures), stacklevel=2)
+        warnings.warn(SweepWarning(failures), stacklevel=2)
     return result

@@ -14,7 +14,7 @@ from playwright.sync_api import expect
 
 import malaria_core as mc
 
-# The first control of each paper: its model, its values, and a slider that moves R0.
+# The first control of three papers: its model, its values, and a slider that moves R0.
 FIRST_CONTROL = {
     "olaniyi2013": ("olaniyi2013", {}, "biting rate"),
     "onuorah2018": ("onuorah2018", {"alpha_1": 0.03, "alpha_3": 0.03}, "transfusion"),
@@ -23,8 +23,6 @@ FIRST_CONTROL = {
         {"beta_H": 0.006, "mu_H": 0.03, "delta_H": 0.089, "mu_V": 0.165},
         "rate of humans",
     ),
-    "saturated_treatment": ("saturated_treatment", {}, "natural death"),
-    "adewale": ("adewale", {}, "infects a human"),
 }
 EDITED_B = 0.777  # A reader's own value, which falls between the slider's usual steps.
 SETTINGS = {

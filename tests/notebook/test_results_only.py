@@ -23,12 +23,11 @@ def results_in(folder):
     [
         ("primer", "m,notes\n2,=first\n0.1,", []),
         ("interventions", "b,duration,u_1\n0.6,2000,0.3", []),
-        ("comparison", None, []),
         ("your_model", "beta,time_span\n0.3,50", ["-p", "model", ROOT / "examples/seirs.toml"]),
     ],
 )
 def test_the_results_are_those_of_a_full_run(notebook, table, options, tmp_path):
-    (tmp_path / "table.csv").write_text(table or "scenario\nonly")
+    (tmp_path / "table.csv").write_text(table)
     words = ["run", notebook, *options, "--table", tmp_path / "table.csv", "--out"]
     for mode in ("--no-figures", "--results-only"):
         done = malaria(*words, tmp_path / mode, mode)

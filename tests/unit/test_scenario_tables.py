@@ -27,6 +27,7 @@ SAVED = {
     "percent and quotes": CLEAN.replace("0.25", '"0,25"').replace("0.125", "12.5%"),
     "Greek and case": CLEAN.replace("scenario,b,nu_h", "Scenario,B,ν_h"),
     "remarks": "scenario,b,nu_h,Remarks\nété,0.25,,checked\nwet,3,0.125\n",
+    "fenced": f"```csv\n{CLEAN}```\n",
     "a total": CLEAN + "Total,3.25,0.125\n",
     "two divisions": CLEAN.replace("0.25", "50/40/5"),
     "trailing commas": CLEAN.replace("\n", ",,\n"),

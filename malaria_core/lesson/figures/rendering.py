@@ -203,7 +203,6 @@ _METADATA: dict[str, dict[str, None]] = {
     "svg": {"Date": None},
     "pdf": {"CreationDate": None},
 }
-FORMATS = tuple(_METADATA)
 
 
 def as_file(panels: Sequence[Panel], heading: str, kind: FileFormat) -> bytes:

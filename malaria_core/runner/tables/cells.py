@@ -49,6 +49,9 @@ def _from_text(
 ) -> Grid:
     text, guessed = decode(data, path, encoding), guess_notice(data, path)
     notice = f"{guessed} If names look wrong, give --encoding." if guessed and not encoding else ""
+    text = re.sub(
+        r"(?m)^```\w*$", "", text
+    )  # The fence round a table pasted from a chat or a wiki.
     declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
     grids, problem = [], ""
     for delimiter in declared[1] if declared else ";\t,|":

@@ -142,7 +142,7 @@ class LiveFigure {
     }
     this.plots = reading.panels.map((panel, i) => new Plot(this.panels, panel, baseline[i]));
     const keys = reading.panels.map((panel) => JSON.stringify(panel.curves.map((c) => [c.label, c.colour])));
-    if (new Set(keys).size === 1) legend(this.panels, reading.panels[0].curves);
+    if (keys.length > 1 && new Set(keys).size === 1) legend(this.panels, reading.panels[0].curves);
     else for (const { box, panel } of this.plots) legend(box, panel.curves.filter((c) => c.label !== panel.ylabel));
   }
 

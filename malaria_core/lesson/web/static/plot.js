@@ -92,7 +92,10 @@ class Plot {
     figure.xgrid.grid_line_color = null;
     figure.axis.minor_tick_line_color = null;
     figure.axis.major_label_text_font_size = "12px";
-    if (!panel.logX) figure.xaxis.ticker = new Bokeh.BasicTicker({ desired_num_ticks: 4 });
+    if (!panel.logX) {
+      figure.xaxis.ticker = new Bokeh.BasicTicker({ desired_num_ticks: 4 });
+      figure.xaxis.formatter = new Bokeh.BasicTickFormatter({ power_limit_high: 8, power_limit_low: -6 });
+    }
     if (panel.categories.length) {
       figure.yaxis.ticker = new Bokeh.FixedTicker({ ticks: panel.categories.map((_, row) => row) });
       figure.yaxis.major_label_overrides = new Map(panel.categories.map((name, row) => [row, name]));
