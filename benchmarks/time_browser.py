@@ -19,10 +19,7 @@ from pathlib import Path
 import nbformat
 from playwright.sync_api import Locator, Page, expect, sync_playwright
 
-from malaria_core.lesson.controls.control_box import LIVE_KEY
-from malaria_core.lesson.web.page import STATIC, figure_html, scripts
-from malaria_core.runner.notebooks import open_notebook, tags
-
+BUILD_BOOK = Path(__file__).parent.parent / "book/build.py"
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 # Bokeh paints in a later frame, and says when it is idle. A task queued after that follows the paint.
 WATCH = """(box, isLive) => {
@@ -55,16 +52,14 @@ def median_delay(page: Page, box: Locator, handle: Locator, *, is_live: bool) ->
     return statistics.median(delays)
 
 
-def in_a_page(page: Page, folder: Path) -> float:
-    cell = next(c for c in open_notebook("olaniyi2013").document.cells if "widget" in tags(c))
-    (folder / "live.js").write_text(scripts(), "utf-8")
-    head = f'<meta charset="utf-8"><script src="live.js"></script><style>{(STATIC / "live.css").read_text()}</style>'
-    (folder / "page.html").write_text(
-        head + figure_html(json.loads(cell.outputs[-1].metadata[LIVE_KEY])), "utf-8"
-    )
-    page.goto((folder / "page.html").as_uri())
-    page.wait_for_timeout(1000)
-    box = page.locator(".live-figure")
+def in_the_book(page: Page, folder: Path) -> float:
+    """In the chapter itself, since a long page costs time at every frame."""
+    subprocess.run([sys.executable, BUILD_BOOK, folder / "book"], check=True, capture_output=True)
+    page.goto((folder / "book/olaniyi2013.html").as_uri())
+    page.evaluate("window.MathJax.startup.promise.then(() => null)")
+    box = page.locator(".live-figure").first
+    box.scroll_into_view_if_needed()
+    page.wait_for_timeout(3000)
     return median_delay(page, box, box.locator("input[type=range]").nth(1), is_live=True)
 
 
@@ -115,7 +110,7 @@ if __name__ == "__main__":
         page = playwright.chromium.launch(executable_path=chromium, args=QUIET).new_page(
             viewport={"width": 1000, "height": 1100}
         )
-        delays = {"the book": in_a_page(page, folder)}
+        delays = {"the book": in_the_book(page, folder)}
         with jupyterlab(folder) as address:
             for label, maker in (("JupyterLab", "our_controls"), ("interact", "plain_controls")):
                 delays[label] = in_jupyterlab(page, folder, address, maker)

@@ -1,4 +1,4 @@
-"""A notebook as a chapter: live figures in, plumbing out."""
+"""A notebook as a chapter: live figures in, and the code behind one switch."""
 
 import copy
 import json
@@ -6,18 +6,19 @@ import re
 
 import nbformat
 
+from malaria_core.lesson.claims.cards import MARKS
 from malaria_core.lesson.controls.control_box import LIVE_KEY
 from malaria_core.lesson.web.page import figure_html
 from malaria_core.runner.notebooks import open_notebook, tags
 
-# Code that only draws or records is hidden. Code that derives stays in sight.
-_PLUMBING = re.compile(
-    r"\A\w+\Z|^import |claims\.|run\.(figure|report|save)|parameter_table|panels\.", re.MULTILINE
+_CARD = re.compile(r"^> (.).*?· `([^`]+)`<br>.*", re.MULTILINE)
+_CODE_SWITCH = '<label class="code-switch"><input type="checkbox"> Show all the code</label>'
+_ON_EXERCISES = (
+    "Where a hint names Python, you need [the notebook](live.md), which also checks your answers."
 )
-_CARD = re.compile(r"^> (?=.*?· `([^`]+)`<br>)", re.MULTILINE)
 _SOLUTION = {
-    "code_prompt_show": "Show the solution's code",
-    "code_prompt_hide": "Hide the solution's code",
+    "code_prompt_show": "Show the solution's code and numbers",
+    "code_prompt_hide": "Hide the solution's code and numbers",
 }
 
 
@@ -59,7 +60,7 @@ def _opening(document: nbformat.NotebookNode, name: str) -> list[nbformat.Notebo
     download = link("this chapter's notebook", f"notebooks/{name}.ipynb").replace(
         "<a ", "<a download "
     )
-    first.source += f"\n\nSome routine code is hidden here. It is all in {download}, which [you can run](live.md)."
+    first.source += f"\n\nEvery result here is computed by {download}, which [you can run](live.md).\n\n{_CODE_SWITCH}"
     if not (headline := document.metadata.get("malaria", {}).get("headline")):
         return [first]
     for bullet, linked in findings(document).items():
@@ -67,9 +68,9 @@ def _opening(document: nbformat.NotebookNode, name: str) -> list[nbformat.Notebo
     cell = next(
         c for c in document.cells if any(_alt(o).startswith(headline) for o in c.get("outputs", ()))
     )
-    picture = copy.deepcopy(cell) | {"id": "headline"}
+    picture = copy.deepcopy(cell) | {"id": "headline", "source": ""}
     title, _, rest = first.source.partition("**What we find.**")
-    caption = f"*{_alt(cell.outputs[-1])}*\n\n**What we find.**{rest}"
+    caption = f"*{_alt(cell.outputs[-1]).replace('R0', '$R_0$')}*\n\n**What we find.**{rest}"
     return [
         nbformat.v4.new_markdown_cell(title),
         nbformat.from_dict(picture),
@@ -77,21 +78,33 @@ def _opening(document: nbformat.NotebookNode, name: str) -> list[nbformat.Notebo
     ]
 
 
+def _anchored(card: re.Match) -> str:
+    verdict = list(MARKS.values()).index(card[1])
+    return f'<div id="{anchor(card[2])}" class="claim verdict-{verdict}">\n\n{card[0]}\n\n</div>'
+
+
 def _as_output(cell: nbformat.NotebookNode) -> nbformat.NotebookNode:
     if "solution" in tags(cell):
         cell.metadata = {"tags": ["hide-cell"], "mystnb": dict(_SOLUTION)}
-    elif "parameters" in tags(cell):
-        cell.metadata = {"tags": ["parameters"]}
-    elif _PLUMBING.search(cell.source):
+    elif not cell.source:
         cell.metadata = {"tags": ["remove-input"]}
+    elif "show-code" in tags(cell):
+        cell.metadata = {}
+    else:
+        cell.metadata = {"tags": ["switched" if cell.outputs else "code-only"]}
     for output in cell.outputs:
         if alt := _alt(output):
             cell.metadata.setdefault("mystnb", {})["image"] = {"alt": alt}
         if text := output.get("data", {}).get("text/markdown"):
-            output.data["text/markdown"] = _CARD.sub(
-                lambda card: f'> <span id="{anchor(card[1])}"></span>', text
-            )
+            output.data["text/markdown"] = _CARD.sub(_anchored, text)
     return cell
+
+
+def _to_the_claims(cell: nbformat.NotebookNode, name: str) -> nbformat.NotebookNode:
+    """In place of a paper's last table, which the page of claims has in full."""
+    count = cell.outputs[-1].data["text/markdown"].partition("\n")[0]
+    listed = link("See them listed", f"claims.html?Paper={name}")
+    return nbformat.v4.new_markdown_cell(f"{count} {listed}.")
 
 
 def _as_live(data: dict, number: int) -> nbformat.NotebookNode:
@@ -104,13 +117,18 @@ def _as_live(data: dict, number: int) -> nbformat.NotebookNode:
 def chapter(name: str) -> nbformat.NotebookNode:
     document = open_notebook(name).document
     figures, cells = enumerate(live_figures(document), start=1), []
+    is_paper = document.metadata.get("malaria", {}).get("paper")
     for cell in [*_opening(document, name), *document.cells[1:]]:
         if "widget" in tags(cell):
             number, data = next(figures)
             cells.append(_as_live(data, number))
-        elif cell.cell_type != "code":
-            cells.append(cell)
-        elif "exercises." not in cell.source and "check" not in tags(cell):
-            cells.append(_as_output(cell))
+        elif "lesson.Exercises(" in cell.source:
+            cells.append(nbformat.v4.new_markdown_cell(_ON_EXERCISES))
+        elif {"notebook-only", "check"} & set(tags(cell)) or "exercises.check(" in cell.source:
+            continue
+        elif is_paper and cell is document.cells[-1]:
+            cells.append(_to_the_claims(cell, name))
+        else:
+            cells.append(_as_output(cell) if cell.cell_type == "code" else cell)
     document.cells = cells
     return document

@@ -6,8 +6,6 @@ extensions = ["myst_nb", "sphinx-mathjax-offline"]
 myst_enable_extensions = ["dollarmath"]
 nb_execution_mode = "off"
 nb_render_markdown_format = "myst"
-nb_code_prompt_show = "Show the code"
-nb_code_prompt_hide = "Hide the code"
 
 html_theme = "sphinx_book_theme"
 html_theme_options = {
@@ -18,7 +16,12 @@ html_theme_options = {
 html_context = {"default_mode": "light"}
 html_static_path = ["static"]
 html_css_files = ["book.css", "live.css"]
-html_js_files = ["fit-formulas.js", "filter-claims.js", ("live.js", {"defer": "defer"})]
+html_js_files = [
+    "fit-formulas.js",
+    "filter-claims.js",
+    "chapter.js",
+    ("live.js", {"defer": "defer"}),
+]
 html_copy_source = False
 html_show_copyright = False
 html_show_search_summary = False  # A page from disk may not fetch another.

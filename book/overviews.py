@@ -6,7 +6,7 @@ from pathlib import Path
 
 from chapters import anchor, findings, link, live_figures, raw_html
 
-from malaria_core.lesson.claims.cards import MARKS, card
+from malaria_core.lesson.claims.cards import card
 from malaria_core.lesson.claims.verdicts import LEADING, VERDICTS, Claim, by_group
 from malaria_core.lesson.web.page import figure_html
 from malaria_core.modelling import markup
@@ -47,8 +47,9 @@ def _table_of_papers() -> str:
         rows.append(
             [f"[{authors}]({paper}.ipynb)<br>{subject}", *(str(counts[v]) for v in VERDICTS)]
         )
-    key = ", ".join(f"{mark} {verdict}" for verdict, mark in MARKS.items())
-    return f"{markup.table(['paper', *MARKS.values()], rows)}\n\nThe columns count claims: {key}."
+    return markup.table(
+        ["paper, and its claims that", "hold", "need a repair", "fail", "are open"], rows
+    )
 
 
 def front_page() -> str:
@@ -91,7 +92,7 @@ def claims_page() -> str:
         parts.append(f"### {papers[paper]}")
         for title, claims in groups[paper].items():
             rows = "\n\n".join(_row(paper, claim) for claim in claims)
-            summary = f"<summary>\n\n{title} ({len(claims)})\n\n</summary>"
+            summary = f"<summary>\n\n{title} · {len(claims)}\n\n</summary>"
             parts.append(f'<details class="claims">\n{summary}\n\n{rows}\n\n</details>')
     text = (HERE / "verdicts.md").read_text("utf-8")
     return text.replace("{claims}", "\n\n".join([raw_html(form), *parts]))

@@ -15,6 +15,8 @@ document.addEventListener("DOMContentLoaded", () => {
     const count = claims.filter((claim) => !claim.hasAttribute("hidden")).length;
     form.querySelector("output")?.replaceChildren(`${count} of ${claims.length} claims`);
   };
+  const asked = new URLSearchParams(location.search);
+  for (const choice of form.querySelectorAll("select")) choice.value = asked.get(choice.name) ?? choice.value;
   form.addEventListener("change", filter);
   filter();
 });

@@ -30,7 +30,7 @@ def say(markdown: str) -> Text:
 
 def _cell(value: object, digits: int) -> str:
     if isinstance(value, sp.Basic):
-        return f"${typeset(value)}$"
+        return rf"$\displaystyle {typeset(value)}$"
     if isinstance(value, bool | pd.api.typing.NAType) or value is None or value != value:
         return {True: "yes", False: "no"}[value] if isinstance(value, bool) else "–"
     if isinstance(value, numbers.Number):
@@ -62,4 +62,5 @@ def parameter_table(model: Model) -> Text:
                 f"**{source}**" if source.startswith(("assumed", "inferred", "your")) else source,
             ]
         )
-    return Text(markup.table(["symbol", "meaning", "value", "source"], rows))
+    header = ["symbol", "meaning", "value", "source"][: 4 if any(row[3] for row in rows) else 3]
+    return Text(markup.table(header, (row[: len(header)] for row in rows)))

@@ -332,16 +332,20 @@ class Model:
         return ModelError(f"{self.origin}: {what}{circumstances}: {cause}. {remedy}")
 
     def _repr_markdown_(self) -> str:
-        symbols, definitions = self.symbols, self.structure.definitions
-        states = [symbols[state] for state in self.states]
-        forces = [symbols[name] for name in definitions]
-        rates = [
-            (f"{{{self.latex(s)}}}'", _gathered(self.equations[s], states, forces))
-            for s in self.states
-        ]
-        defined = [(self.latex(name), e) for name, e in {**definitions, **self.followers}.items()]
+        rates, defined = displayed_rows(self)
         where = f"\n\nwhere\n\n{markup.equations(defined, self.own_latex)}" if defined else ""
         return markup.equations(rates, self.own_latex) + where
+
+
+def displayed_rows(model: Model) -> tuple[list[tuple[str, sp.Expr]], list[tuple[str, sp.Expr]]]:
+    """The equations and the definitions, each as its left side in LaTeX and its right side."""
+    definitions = model.structure.definitions
+    states, forces = ([model.symbols[n] for n in group] for group in (model.states, definitions))
+    rates = [
+        (f"{{{model.latex(s)}}}'", _gathered(model.equations[s], states, forces))
+        for s in model.states
+    ]
+    return rates, [(model.latex(name), e) for name, e in {**definitions, **model.followers}.items()]
 
 
 def _refuse_assignment(model: Model, name: str, value: object) -> None:

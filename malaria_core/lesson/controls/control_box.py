@@ -41,14 +41,17 @@ _SAVED_AS = {
 
 
 def _over_baseline(panel: Panel, baseline: Panel) -> Panel:
-    if (
-        panel.categories
-        or panel.draw
-        or (panel.xlabel, panel.ylabel) != (baseline.xlabel, baseline.ylabel)
+    if panel.draw or any(
+        getattr(panel, key) != getattr(baseline, key) for key in ("xlabel", "ylabel", "categories")
     ):
         return panel
-    lines = (curve for curve in baseline.curves if curve.recipe and curve.dashes)
-    greys = [replace(curve, label="", colour=_BASELINE_GREY, width=1.2) for curve in lines]
+    greys = [
+        replace(
+            c, label="", colour=_BASELINE_GREY, width=1.5 * c.width if panel.categories else 1.2
+        )
+        for c in baseline.curves
+        if c.recipe and c.dashes
+    ]
     return replace(panel, curves=[*greys, *panel.curves])
 
 

@@ -16,13 +16,25 @@ def mathtext(name: str, model: Model | None = None) -> str:
     return f"${model.latex(name) if model else names.latex(name)}$"
 
 
+def share_label(model: Model) -> str:
+    """What prevalence is, in few enough words for an axis."""
+    share = infected_share(model)
+    summed = [
+        s for s in model.states if share.total is not None and share.total.has(model.symbols[s])
+    ]
+    if not summed or share.total != sum(model.symbols[state] for state in summed):
+        return plain(share.name(24))
+    terms = [model.latex(state) for state in summed]
+    shown = terms if len(terms) <= 3 else [terms[0], r"\cdots", terms[-1]]
+    return f"infected share of ${' + '.join(shown)}$"
+
+
 def label_of(model: Model, name: str) -> str:
+    if name == "prevalence" and name not in model.descriptions:
+        share = share_label(model)
+        return share if share.startswith("infected share") else f"prevalence ({share})"
     if name not in model.descriptions:
-        return (
-            f"prevalence ({plain(infected_share(model).name(24))})"
-            if name == "prevalence"
-            else mathtext(name)
-        )
+        return mathtext(name)
     about = model.descriptions[name]
     unit = f" ({plain(about.unit)})" if about.unit else ""
     return f"{plain(about.meaning)} {mathtext(name, model)}{unit}".strip()

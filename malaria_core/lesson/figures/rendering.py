@@ -36,6 +36,8 @@ STYLE: Any = {
     "axes.axisbelow": True,
     "lines.solid_capstyle": "butt",
     "legend.handlelength": 2.8,
+    "figure.constrained_layout.hspace": 0.06,
+    "figure.constrained_layout.wspace": 0.05,
 }
 _TICK = FuncFormatter(
     lambda value, _: f"{value:.6g}".replace("e-0", "e-").replace("e+0", "e").replace("-", "−")

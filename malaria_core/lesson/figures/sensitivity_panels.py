@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from textwrap import shorten
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from ...modelling import names
 from ...modelling.model import Model
 from ...outlook.global_sensitivity import GlobalSensitivity
 from ...threshold.sensitivity import sensitivity_indices
-from .labels import label_of, mathtext, time_label
+from .labels import label_of, mathtext, plain, time_label
 from .panel import Curve, Panel, Recipe
 from .styles import GREY, PALETTE
 from .time_panels import lines
@@ -52,7 +53,11 @@ def sensitivity(model: Model, order: Sequence[str]) -> Panel:
         replace(curve, recipe=Recipe(kind, model, tuple(order), np.zeros(1)))
         for curve, kind in zip(panel.curves, ("rising", "falling"), strict=False)
     )
-    return replace(panel, curves=[rising, falling, *panel.curves[2:]])
+    named = tuple(
+        f"{mathtext(name, model)} {plain(shorten(model.about(name).meaning, 40, placeholder='…'))}".strip()
+        for name in list(order)[::-1]
+    )
+    return replace(panel, curves=[rising, falling, *panel.curves[2:]], categories=named)
 
 
 def bands(model: Model, study: GlobalSensitivity, *, title: str = "") -> Panel:

@@ -13,10 +13,9 @@ import numpy as np
 import sympy as sp
 from latex2mathml.converter import convert
 
-from ...dynamics.prevalence import infected_share
-from ...modelling import names
 from ...modelling.model import Model, Structure
 from ..controls.sliders import Scale
+from ..figures.labels import share_label
 from ..figures.panel import Curve, Panel
 from .model_script import model_script
 
@@ -35,10 +34,6 @@ def as_markup(label: str) -> str:
         convert(part) if i % 2 else html.escape(part.replace(r"\$", "$"))
         for i, part in enumerate(parts)
     )
-
-
-def _as_letters(label: str) -> str:
-    return re.sub(r"[${}]|\\([A-Za-z]+)", lambda word: names.GREEK_LETTER.get(word[1], ""), label)
 
 
 def _numbers(values: np.ndarray) -> list[float | None]:
@@ -115,14 +110,14 @@ class _Describer:
         def run_of(first: Model, second: Model) -> int:
             return _place(runs, self.run(first, second, changes))
 
-        panels = []
+        panels: list[dict[str, Any]] = []
         for panel, other in zip(draw(model), draw(moved), strict=True):
             if panel.draw:
                 raise NotLive
             panels.append(
                 {key: as_markup(getattr(panel, key)) for key in ("title", "xlabel", "ylabel")}
                 | {"logX": panel.log_x, "logY": panel.log_y, "yLimits": panel.y_limits}
-                | {"categories": [_as_letters(name) for name in panel.categories]}
+                | {"categories": [as_markup(name) for name in panel.categories]}
                 | {
                     "curves": [
                         self.curve(*pair, run_of)
@@ -130,11 +125,14 @@ class _Describer:
                     ]
                 }
             )
+        has_path = any(
+            c.get("recipe", {}).get("kind") == "path" for p in panels for c in p["curves"]
+        )
         return {
             "label": html.escape(label),
             "runs": runs,
             "panels": panels,
-            "share": infected_share(model).name(40),
+            "share": as_markup(share_label(model)) if has_path else "",
         }
 
 

@@ -14,7 +14,7 @@ from ...dynamics.prevalence import infected_share
 from ...modelling.errors import ModelError
 from ...modelling.model import Model, parameter_symbol, state_symbol
 from ...modelling.timetable import at_no_special_time, checked_period, timetable
-from ...steady.problem import home_of, uninfected_problem
+from ...steady.problem import home_of, subsystem, uninfected_problem
 from ...threshold.disease_free import find_disease_free
 from ...threshold.infection_matrices import linearisation
 from ...threshold.r0_value import r0
@@ -107,6 +107,12 @@ def model_script(model: Model, formulas: Sequence[tuple[str, sp.Expr]] = ()) -> 
     parts = {
         "names": as_json(values),
         "states": as_json(model.states),
+        "infected": as_json(model.structure.positions(model.infected)),
+        "settling": as_json(
+            []
+            if model.depends_on_time
+            else subsystem(model, infection=True, generic=True).positions
+        ),
         "rates": printer.filling(printer.smooth.odes.values()),
         "held": f"(t, p) => {_listed(map(code, table.held_formulas))}",
         "edges": _listed(

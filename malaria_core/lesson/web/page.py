@@ -4,13 +4,14 @@ import base64
 import html
 from collections.abc import Mapping
 from importlib.util import find_spec
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from latex2mathml.converter import convert
 
 from ...modelling.formulas.typesetting import typeset
-from ...modelling.model import Model
+from ...modelling.model import Model, displayed_rows
 from ..controls.sliders import scale_for
 from ..figures.flow_diagram import flow_diagram
 from ..figures.panel import Panel
@@ -20,7 +21,7 @@ from .figure_data import figure_data
 from .model_script import as_json
 
 STATIC = Path(__file__).parent / "static"
-_SCRIPTS = ("solver", "threshold", "curves", "plot", "figure")
+_SCRIPTS = ("solver", "threshold", "curves", "outlook", "plot", "status", "figure")
 
 
 def scripts() -> str:
@@ -49,11 +50,7 @@ def figure_html(data: Mapping[str, Any], prefix: str = "") -> str:
 
 
 def _equations(model: Model) -> str:
-    rows = [(f"{{{model.latex(state)}}}'", rate) for state, rate in model.equations.items()]
-    rows += [
-        (model.latex(name), e)
-        for name, e in {**model.structure.definitions, **model.followers}.items()
-    ]
+    rows = chain(*displayed_rows(model))
     typeset_rows = (convert(f"{left} = {typeset(right, model.own_latex)}") for left, right in rows)
     return "\n".join(f'<div class="equation">{row}</div>' for row in typeset_rows)
 

@@ -33,15 +33,19 @@
  */
 
 /**
- * `ending` is the time and prevalence at the end of the first run, if that is drawn.
+ * The end of the first run. It has a label if the sliders move other runs too.
+ * @typedef {{until: number, prevalence: number, values: number[], label: string}} Ending
+ */
+
+/**
  * @param {Figure} figure @param {Model[]} models @param {Reading} reading
  * @param {Map<string, number>} changes
- * @returns {{panels: Points[][], r0: number, ending: number[] | null}}
+ * @returns {{panels: Points[][], r0: number, ending: Ending | null}}
  */
 function compute(figure, models, reading, changes) {
   /** @type {Map<string, Float64Array[]>} */
   const paths = new Map();
-  /** @type {number[] | null} */
+  /** @type {Ending | null} */
   let ending = null;
 
   /** @param {Run} run @param {[string, number][]} more */
@@ -60,8 +64,8 @@ function compute(figure, models, reading, changes) {
     }
   }
 
-  /** @param {Recipe} recipe @returns {Points} */
-  function follow({ kind, run: index, grid: gridIndex, names, formula }) {
+  /** @param {Recipe} recipe @param {string} label @returns {Points} */
+  function follow({ kind, run: index, grid: gridIndex, names, formula }, label) {
     const [run, grid] = [reading.runs[index], figure.grids[gridIndex]];
     const [model, p] = [models[run.model], values(run)];
     const own = (/** @type {string} */ name) => p[model.names.indexOf(name)];
@@ -84,7 +88,11 @@ function compute(figure, models, reading, changes) {
     const path = paths.get(key) ?? trajectory(model, p, grid);
     paths.set(key, path);
     const until = grid[grid.length - 1];
-    if (index === 0 && until > (ending?.[0] ?? 0)) ending = [until, model.prevalence(path[path.length - 1], p)];
+    if (index === 0 && until > (ending?.until ?? 0)) {
+      const isOneOfMany = reading.runs.slice(1).some((other) => other.follows.length);
+      const prevalence = model.prevalence(path[path.length - 1], p);
+      ending = { until, prevalence, values: p, label: isOneOfMany ? label : "" };
+    }
     const [y, x] = names.map((name) => {
       const state = model.states.indexOf(name);
       return path.map((row) => (state < 0 ? model.prevalence(row, p) : Math.max(row[state], 0)));
@@ -95,8 +103,8 @@ function compute(figure, models, reading, changes) {
   /** JSON has no NaN, so a gap arrives as null. @param {number[]} numbers */
   const withGaps = (numbers) => numbers.map((value) => value ?? NaN);
   const panels = reading.panels.map((panel) =>
-    panel.curves.map(({ recipe, points }) =>
-      recipe ? follow(recipe) : { x: withGaps(points?.x ?? []), y: withGaps(points?.y ?? []) },
+    panel.curves.map(({ recipe, points, label }) =>
+      recipe ? follow(recipe, label) : { x: withGaps(points?.x ?? []), y: withGaps(points?.y ?? []) },
     ),
   );
   return { panels, r0: r0(reading.runs[0]), ending };

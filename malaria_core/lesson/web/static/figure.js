@@ -11,9 +11,6 @@ function readValue(text) {
   return Number.isFinite(value) ? value : NaN;
 }
 
-/** @type {(value: number, digits: number) => string} */
-const inDigits = (value, digits) => String(Number(value.toPrecision(digits)));
-
 class LiveFigure {
   /**
    * @param {HTMLElement} box @param {Figure} figure @param {Model[]} models
@@ -37,15 +34,15 @@ class LiveFigure {
     this.choices = figure.readings.length < 2 ? [] : figure.readings.map((r) => this.addChoice(choices, r));
     const sliders = element("div", box, "live-sliders");
     this.rows = figure.sliders.map((slider) => this.addSlider(sliders, slider));
-    this.status = element("p", box, "live-status");
-    this.status.setAttribute("aria-live", "polite");
+    this.status = new Status(box, figure.timeUnit);
     this.panels = element("div", box, "live-panels");
     const footer = element("div", box, "live-footer");
     element("button", footer, "", "Reset").addEventListener("click", () => {
       this.changes.clear();
       this.changed();
     });
-    element("span", footer, "", "Grey curves are the starting run. The page's address keeps your values.");
+    const share = this.reading.share ? `Prevalence: ${this.reading.share}. ` : "";
+    element("span", footer, "", `${share}Grey is the starting run. The page's address keeps your values.`);
     this.readAddress();
     window.addEventListener("hashchange", () => location.hash.includes("=") && this.readAddress());
     Object.assign(box, { liveFigure: this });
@@ -77,7 +74,7 @@ class LiveFigure {
     });
     field.addEventListener("change", () => {
       const refusal = this.take(name, field.value);
-      if (refusal) this.status.textContent = refusal;
+      if (refusal) this.status.say(refusal);
       else this.changed();
       field.setAttribute("aria-invalid", String(Boolean(refusal)));
     });
@@ -112,7 +109,7 @@ class LiveFigure {
       return "";
     });
     this.redraw();
-    this.status.append(" ", refusals.join(" "));
+    this.status.line.append(" ", refusals.join(" "));
   }
 
   writeAddress() {
@@ -140,7 +137,7 @@ class LiveFigure {
     } catch {
       baseline = compute(figure, models, reading, this.changes).panels;
     }
-    this.plots = reading.panels.map((panel, i) => new Plot(this.panels, panel, baseline[i]));
+    this.plots = reading.panels.map((panel, i) => new Plot(this.panels, panel, baseline[i], reading.runs));
     const keys = reading.panels.map((panel) => JSON.stringify(panel.curves.map((c) => [c.label, c.colour])));
     if (keys.length > 1 && new Set(keys).size === 1) legend(this.panels, reading.panels[0].curves);
     else for (const { box, panel } of this.plots) legend(box, panel.curves.filter((c) => c.label !== panel.ylabel));
@@ -169,24 +166,6 @@ class LiveFigure {
     });
   }
 
-  /** @param {ReturnType<typeof compute>} result */
-  describe({ r0, ending }) {
-    const about = this.models[this.reading.runs[0].model].threshold;
-    const known = Number.isFinite(r0);
-    this.status.replaceChildren();
-    element("b", this.status, "", known ? `<i>R</i><sub>0</sub> = ${inDigits(r0, 4)}` : "No <i>R</i><sub>0</sub>");
-    this.status.append(".");
-    if (!known) {
-      this.status.append(" ", typeof about === "string" ? about : "Its assumptions fail at these values.");
-    }
-    if (ending && Number.isFinite(ending[1])) {
-      const [time, share] = ending;
-      const level = share < 1e-6 ? "under 0.0001%" : `${inDigits(100 * share, 3)}%`;
-      const when = `${inDigits(time, 6)} ${this.figure.timeUnit}`;
-      this.status.append(` After ${when}, where the plot ends, prevalence (${this.reading.share}) is ${level}.`);
-    }
-  }
-
   redraw() {
     this.placeSliders();
     this.result = null;
@@ -194,11 +173,11 @@ class LiveFigure {
       const result = compute(this.figure, this.models, this.reading, this.changes);
       if (!this.plots.length) this.buildPlots();
       this.plots.forEach((plot, i) => plot.update(result.panels[i]));
-      this.describe(result);
+      this.status.describe(result, this.models[this.reading.runs[0].model]);
       this.result = result;
     } catch (error) {
       if (!(error instanceof Unsolved)) throw error;
-      this.status.textContent = `No picture for these values. ${error.message}`;
+      this.status.say(`No picture for these values. ${error.message}`);
     }
     this.panels.classList.toggle("live-hidden", !this.result);
   }

@@ -2,6 +2,8 @@
 /* exported element, legend, Plot */
 
 const BASELINE_GREY = "#c4c4c4";
+// In pixels, as for .live-categories in live.css.
+const [ROW_HEIGHT, AXIS_HEIGHT] = [20, 30];
 
 /**
  * @template {keyof HTMLElementTagNameMap} Tag
@@ -51,22 +53,35 @@ function cutOff(heights, low, high) {
 }
 
 class Plot {
-  /** @param {Element} parent @param {Panel} panel @param {Points[]} baseline The starting run. */
-  constructor(parent, panel, baseline) {
+  /**
+   * @param {Element} parent @param {Panel} panel @param {Points[]} baseline The starting run.
+   * @param {Run[]} runs
+   */
+  constructor(parent, panel, baseline, runs) {
+    this.moves = panel.curves.map(({ recipe }) => Boolean(recipe && runs[recipe.run].follows.length));
     this.panel = panel;
     this.baseline = baseline;
+    this.isRescaled = true;
     this.box = element("div", parent, "live-panel");
     element("div", this.box, "live-title", [panel.title, panel.ylabel].filter(Boolean).join(": "));
-    const canvas = element("div", this.box, "live-canvas");
+    const row = element("div", this.box, "live-row");
+    if (panel.categories.length) {
+      const names = element("div", row, "live-categories");
+      for (const name of panel.categories) element("div", names, "", `<span>${name}</span>`);
+    }
+    const canvas = element("div", row, "live-canvas");
     element("div", this.box, "live-axis", panel.xlabel);
     const places = baseline.flatMap(({ x }) => x).filter((x) => Number.isFinite(x) && (!panel.logX || x > 0));
+    const height = panel.categories.length ? AXIS_HEIGHT + ROW_HEIGHT * panel.categories.length : 190;
+    canvas.style.height = `${height}px`;
     this.figure = Bokeh.Plotting.figure({
-      height: panel.categories.length ? 60 + 20 * panel.categories.length : 220,
+      height,
       sizing_mode: "stretch_width",
       tools: [],
       toolbar_location: null,
       outline_line_color: null,
-      min_border_left: 56,
+      min_border_left: panel.categories.length ? 14 : 56,
+      ...(panel.categories.length ? { min_border_top: 0, min_border_bottom: AXIS_HEIGHT } : {}),
       min_border_right: 22,
       x_axis_type: panel.logX ? "log" : "linear",
       y_axis_type: panel.logY ? "log" : "linear",
@@ -75,16 +90,33 @@ class Plot {
     });
     this.styleAxes();
     panel.curves.forEach((curve, i) => {
-      if (curve.recipe && curve.dashes && !panel.categories.length) {
-        this.draw({ ...curve, colour: BASELINE_GREY, dashes: [], width: 1 }, baseline[i], "glyph");
+      if (this.moves[i] && curve.dashes) {
+        const width = panel.categories.length ? 1.5 * curve.width : 1;
+        this.draw({ ...curve, colour: BASELINE_GREY, dashes: [], width }, baseline[i], "glyph");
       }
     });
     // Bokeh keeps the overlay on a canvas of its own, so the axes are not painted again with it.
     this.sources = panel.curves.map((curve, i) =>
-      this.draw(curve, baseline[i], curve.recipe ? "overlay" : "glyph"),
+      this.draw(curve, baseline[i], this.moves[i] ? "overlay" : "glyph"),
     );
     this.update(baseline);
     this.shown = Bokeh.Plotting.show(this.figure, canvas);
+    this.shown.then((/** @type {any} */ view) => this.spareRepeatedWork(view));
+  }
+
+  /**
+   * At every paint Bokeh measures each tick label and rewrites a style sheet for each curve, which
+   * takes longer than the paint. A version that names these steps otherwise is only slower.
+   * @param {any} view
+   */
+  spareRepeatedWork(view) {
+    for (const axis of view.axis_views ?? []) {
+      const hasSizeChanged = axis.has_size_changed;
+      axis.has_size_changed = () => this.isRescaled && hasSizeChanged.call(axis);
+    }
+    for (const renderer of view.computed_renderer_views ?? []) {
+      if (renderer.model.level === "overlay") renderer.update_position = () => {};
+    }
   }
 
   styleAxes() {
@@ -96,10 +128,7 @@ class Plot {
       figure.xaxis.ticker = new Bokeh.BasicTicker({ desired_num_ticks: 4 });
       figure.xaxis.formatter = new Bokeh.BasicTickFormatter({ power_limit_high: 8, power_limit_low: -6 });
     }
-    if (panel.categories.length) {
-      figure.yaxis.ticker = new Bokeh.FixedTicker({ ticks: panel.categories.map((_, row) => row) });
-      figure.yaxis.major_label_overrides = new Map(panel.categories.map((name, row) => [row, name]));
-    }
+    figure.yaxis.visible = figure.ygrid.visible = !panel.categories.length;
   }
 
   /** @param {Curve} curve @param {Points} points @param {string} level */
@@ -126,15 +155,16 @@ class Plot {
     const all = [...curves, ...this.baseline];
     const rows = panel.categories.length;
     const [start, end] = rows
-      ? [-0.6, rows - 0.4]
+      ? [-0.5, rows - 0.5]
       : (panel.yLimits ?? roundLimits(all.flatMap(({ y }) => y), panel.logY));
+    this.isRescaled = rows > 0 || figure.y_range.start !== start || figure.y_range.end !== end;
     figure.y_range.setv({ start, end });
     if (rows) {
       const [left, right] = roundLimits(all.flatMap(({ x }) => x), false);
       figure.x_range.setv({ start: left, end: right });
     }
     curves.forEach((points, i) => {
-      if (panel.curves[i].recipe) this.sources[i].data = this.drawable({ x: points.x, y: cutOff(points.y, start, end) });
+      if (this.moves[i]) this.sources[i].data = this.drawable({ x: points.x, y: cutOff(points.y, start, end) });
     });
   }
 }

@@ -8,6 +8,8 @@
  * @typedef {object} Model
  * @property {string[]} names The values' names, in the order of `p`.
  * @property {string[]} states
+ * @property {number[]} infected
+ * @property {number[]} settling The states that are no mere counters. None if the rates depend on time.
  * @property {Rates} rates
  * @property {(t: number, p: number[]) => number[]} held
  * @property {[(t: number, p: number[]) => number, boolean][]} edges Each jumps at 0, or at every whole number.
@@ -33,12 +35,12 @@ class Unsolved extends Error {}
 // Dormand and Prince (1980). The last stage is also the solution, and the next step's first.
 const STAGE_TIMES = [0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1];
 const STAGE_WEIGHTS = [
-  [],
-  [1 / 5],
-  [3 / 40, 9 / 40],
-  [44 / 45, -56 / 15, 32 / 9],
-  [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729],
-  [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656],
+  [0, 0, 0, 0, 0, 0],
+  [1 / 5, 0, 0, 0, 0, 0],
+  [3 / 40, 9 / 40, 0, 0, 0, 0],
+  [44 / 45, -56 / 15, 32 / 9, 0, 0, 0],
+  [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729, 0, 0],
+  [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656, 0],
   [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
 ].map((row) => Float64Array.from(row));
 const ERROR_WEIGHTS = [71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40];
@@ -75,6 +77,35 @@ function smoothPieces(model, p, until) {
 }
 
 /**
+ * One step of length `h` from `y` to `trial`. Returns its error as a share of what is allowed.
+ * @param {Rates} rates @param {number} t @param {number} h @param {number[]} p @param {number[]} held
+ * @param {Float64Array} y @param {Float64Array} trial @param {Float64Array[]} slopes @param {number} floor
+ */
+function attempt(rates, t, h, p, held, y, trial, slopes, floor) {
+  // The sums are written out, since nearly all of a run's time is spent here.
+  const k0 = slopes[0], k1 = slopes[1], k2 = slopes[2], k3 = slopes[3], k4 = slopes[4], k5 = slopes[5];
+  for (let stage = 1; stage < 7; stage++) {
+    const w = STAGE_WEIGHTS[stage];
+    const a = w[0], b = w[1], c = w[2], d = w[3], e = w[4], f = w[5];
+    for (let i = 0; i < y.length; i++) {
+      trial[i] = y[i] + h * (a * k0[i] + b * k1[i] + c * k2[i] + d * k3[i] + e * k4[i] + f * k5[i]);
+    }
+    rates(t + STAGE_TIMES[stage] * h, trial, p, held, slopes[stage]);
+  }
+  const w = ERROR_WEIGHTS, k6 = slopes[6];
+  let worst = 0;
+  for (let i = 0; i < y.length; i++) {
+    const error = w[0] * k0[i] + w[2] * k2[i] + w[3] * k3[i] + w[4] * k4[i] + w[5] * k5[i] + w[6] * k6[i];
+    const allowed = floor + TOLERANCE * Math.max(Math.abs(y[i]), Math.abs(trial[i]));
+    worst = Math.max(worst, Math.abs(h * error) / allowed);
+  }
+  if (worst < Infinity) return worst;
+  // A weight of 0 would not keep what is undefined out of the next attempt.
+  for (const slope of slopes.slice(1)) slope.fill(0);
+  return Infinity;
+}
+
+/**
  * The state at each of the times, from `start` at t = 0. No step crosses a jump of the model.
  * @param {Model} model @param {Rates} rates @param {number[]} p @param {ArrayLike<number>} start
  * @param {number[]} times
@@ -89,30 +120,6 @@ function solve(model, rates, p, start, times) {
   let trial = new Float64Array(size);
   // Infection can return from a very deep trough, so almost only relative error counts.
   const floor = 1e-50 * Math.min(1, ...y.filter((value) => value > 0));
-
-  /**
-   * Fills `trial`, and returns its error as a share of what is allowed.
-   * @param {number} t @param {number} h @param {number[]} held
-   */
-  function attempt(t, h, held) {
-    for (let stage = 1; stage < 7; stage++) {
-      const weights = STAGE_WEIGHTS[stage];
-      for (let i = 0; i < size; i++) {
-        let sum = 0;
-        for (let j = 0; j < stage; j++) sum += weights[j] * slopes[j][i];
-        trial[i] = y[i] + h * sum;
-      }
-      rates(t + STAGE_TIMES[stage] * h, trial, p, held, slopes[stage]);
-    }
-    let worst = 0;
-    for (let i = 0; i < size; i++) {
-      let sum = 0;
-      for (let j = 0; j < 7; j++) sum += ERROR_WEIGHTS[j] * slopes[j][i];
-      const allowed = floor + TOLERANCE * Math.max(Math.abs(y[i]), Math.abs(trial[i]));
-      worst = Math.max(worst, Math.abs(h * sum) / allowed);
-    }
-    return Number.isNaN(worst) ? Infinity : worst;
-  }
 
   const path = [];
   const bounds = smoothPieces(model, p, until);
@@ -133,7 +140,7 @@ function solve(model, rates, p, start, times) {
       }
       const target = Math.min(times[path.length] - begin, length);
       const taken = Math.min(h, longest, target - elapsed);
-      const error = attempt(begin + elapsed, taken, held);
+      const error = attempt(rates, begin + elapsed, taken, p, held, y, trial, slopes, floor);
       if (error > 1 || taken === h) h = taken * Math.min(5, Math.max(0.2, 0.9 * error ** -0.2));
       if (error > 1) continue;
       elapsed = taken === target - elapsed ? target : elapsed + taken;

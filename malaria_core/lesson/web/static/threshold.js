@@ -21,8 +21,12 @@ function dot(a, b) {
 }
 /** @type {(m: Matrix) => Matrix} */
 const transposed = (m) => m.map((_, j) => m.map((row) => row[j]));
-/** @type {(m: Matrix) => number} */
-const largest = (m) => m.reduce((most, row) => Math.max(most, ...row.map(Math.abs)), 0);
+/** @param {Matrix} matrix */
+function largest(matrix) {
+  let most = 0;
+  for (const row of matrix) for (const value of row) most = Math.max(most, Math.abs(value));
+  return most;
+}
 /** @type {(flat: Float64Array, size: number) => Matrix} */
 const square = (flat, size) =>
   Array.from({ length: size }, (_, i) => [...flat.subarray(i * size, (i + 1) * size)]);
@@ -36,26 +40,39 @@ function product(a, b) {
 /** By Gauss and Jordan's elimination. @param {Matrix} matrix */
 function inverse(matrix) {
   const size = matrix.length;
-  const rows = matrix.map((row, i) => [...row, ...row.map((_, j) => Number(i === j))]);
+  const rows = matrix.map((row, i) => row.concat(row.map((_, j) => Number(i === j))));
   for (let k = 0; k < size; k++) {
-    rows.push(...rows.splice(k).sort((a, b) => Math.abs(b[k]) - Math.abs(a[k])));
-    const pivot = rows[k].map((value) => value / rows[k][k]);
-    rows.forEach((row, i) => {
-      rows[i] = i === k ? pivot : row.map((value, j) => value - row[k] * pivot[j]);
-    });
+    for (let i = k + 1; i < size; i++) {
+      if (Math.abs(rows[i][k]) > Math.abs(rows[k][k])) [rows[i], rows[k]] = [rows[k], rows[i]];
+    }
+    const pivot = rows[k];
+    for (let j = 2 * size - 1; j >= k; j--) pivot[j] /= pivot[k];
+    for (const row of rows) {
+      for (let j = 2 * size - 1; j >= k && row !== pivot; j--) row[j] -= row[k] * pivot[j];
+    }
   }
   return rows.map((row) => row.slice(size));
 }
 
 /** The log of the spectral radius, as the growth of ever higher powers. @param {Matrix} matrix */
 function logRadius(matrix) {
-  let [power, logarithm] = [matrix, 0];
-  for (let squarings = 0; squarings < 42; squarings++) {
-    const size = largest(power);
+  const n = matrix.length;
+  const [power, scaled] = [new Float64Array(n * n), new Float64Array(n * n)];
+  matrix.forEach((row, i) => power.set(row, i * n));
+  let logarithm = 0;
+  for (let squarings = 0, weight = 1; squarings < 42; squarings++, weight /= 2) {
+    let size = 0;
+    for (let k = 0; k < n * n; k++) size = Math.max(size, Math.abs(power[k]));
     if (size === 0) return -Infinity;
-    logarithm += Math.log(size) / 2 ** squarings;
-    const scaled = power.map((row) => row.map((value) => value / size));
-    power = product(scaled, scaled);
+    logarithm += weight * Math.log(size);
+    for (let k = 0; k < n * n; k++) scaled[k] = power[k] / size;
+    for (let i = 0; i < n; i++) {
+      for (let j = 0; j < n; j++) {
+        let sum = 0;
+        for (let k = 0; k < n; k++) sum += scaled[i * n + k] * scaled[k * n + j];
+        power[i * n + j] = sum;
+      }
+    }
   }
   return logarithm;
 }
@@ -181,6 +198,12 @@ function repeats(model, p, period) {
   });
 }
 
+/** Finite too, and up to rounding. @param {Matrix} matrix */
+function isNeverNegative(matrix) {
+  const least = -1e-12 * largest(matrix);
+  return matrix.every((row) => row.every((value) => value >= least && value < Infinity));
+}
+
 /** @param {Model} model @param {number[]} p */
 function reproductionNumber(model, p) {
   const about = model.threshold;
@@ -195,6 +218,6 @@ function reproductionNumber(model, p) {
   const stays = inverse(losses);
   const isSound =
     losses.every((row, i) => row.every((value, j) => i === j || value <= 0)) &&
-    [gains, stays].every((m) => m.flat().every((value) => value >= -1e-12 * largest(m) && value < Infinity));
+    [gains, stays].every(isNeverNegative);
   return isSound ? Math.exp(logRadius(product(gains, stays))) : NaN;
 }
