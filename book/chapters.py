@@ -17,8 +17,8 @@ _ON_EXERCISES = (
     "Where a hint names Python, you need [the notebook](live.md), which also checks your answers."
 )
 _SOLUTION = {
-    "code_prompt_show": "Show the solution's code and numbers",
-    "code_prompt_hide": "Hide the solution's code and numbers",
+    "code_prompt_show": "Show the computation",
+    "code_prompt_hide": "Hide the computation",
 }
 
 
@@ -68,7 +68,7 @@ def _opening(document: nbformat.NotebookNode, name: str) -> list[nbformat.Notebo
     cell = next(
         c for c in document.cells if any(_alt(o).startswith(headline) for o in c.get("outputs", ()))
     )
-    picture = copy.deepcopy(cell) | {"id": "headline", "source": ""}
+    picture = copy.deepcopy(cell) | {"id": "headline"}
     title, _, rest = first.source.partition("**What we find.**")
     caption = f"*{_alt(cell.outputs[-1]).replace('R0', '$R_0$')}*\n\n**What we find.**{rest}"
     return [
@@ -86,7 +86,7 @@ def _anchored(card: re.Match) -> str:
 def _as_output(cell: nbformat.NotebookNode) -> nbformat.NotebookNode:
     if "solution" in tags(cell):
         cell.metadata = {"tags": ["hide-cell"], "mystnb": dict(_SOLUTION)}
-    elif not cell.source:
+    elif cell.id == "headline":
         cell.metadata = {"tags": ["remove-input"]}
     elif "show-code" in tags(cell):
         cell.metadata = {}

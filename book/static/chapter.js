@@ -10,3 +10,15 @@ document.addEventListener("DOMContentLoaded", () => {
     image.addEventListener("click", () => image.classList.toggle("enlarged"));
   }
 });
+
+// A line must not break between a formula and the mark that follows it.
+document.addEventListener("DOMContentLoaded", () => {
+  for (const formula of document.querySelectorAll("span.math")) {
+    const text = formula.nextSibling;
+    if (!(text instanceof Text) || !/^[.,;:?)]/.test(text.data)) continue;
+    const pair = Object.assign(document.createElement("span"), { className: "unbroken" });
+    text.splitText(1);
+    formula.replaceWith(pair);
+    pair.append(formula, text);
+  }
+});

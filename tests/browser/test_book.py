@@ -67,6 +67,8 @@ def test_a_page_on_a_phone(visit, name):
     )
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
     assert page.evaluate(CUT_OFF) == []
+    if name in PAPERS:
+        assert page.locator("article img").first.bounding_box()["y"] < 1000
     assert page.evaluate("[...document.images].every(i => i.naturalWidth && i.alt.includes(' '))")
     for link in set(page.evaluate("[...document.links].map(link => link.href)")):
         parts = urlparse(link)
@@ -91,6 +93,23 @@ def test_solutions_are_folded(visit):
     expect(answer).to_be_hidden()
     page.get_by_text("Solution", exact=True).first.click()
     expect(answer).to_be_visible()
+
+
+def test_one_switch_shows_a_chapters_code(visit):
+    page = visit("adewale.html")
+    code = page.locator(".cell_input:visible")
+    expect(code).to_have_count(0)
+    assert not re.search(r"Your scenario|\bcell\b|notebook again", page.inner_text("article"))
+    page.get_by_label("Show all the code").check()
+    expect(code.filter(has_text="mc.next_generation(paper)")).to_have_count(1)
+
+
+def test_a_chapter_links_to_its_own_claims(visit):
+    page = visit("adewale.html")
+    page.get_by_role("link", name="See them listed").click()
+    expect(page.locator("div.claim:visible")).to_have_count(
+        len(rows(ROOT / "figures/adewale/claims.csv"))
+    )
 
 
 def test_every_claim_is_listed(visit):

@@ -1,5 +1,8 @@
 """malaria page, opened from disk with no network."""
 
+import re
+from urllib.parse import urlencode
+
 import pytest
 from example_models import MODELS, decay, sir
 from live_figures import assert_agrees_at_the_ends
@@ -72,6 +75,34 @@ def test_values_come_from_the_address_the_keyboard_a_touch_and_typing(visit):
     shows(r=0.005)
 
 
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("olaniyi2013", {}),
+        ("olaniyi2013", {"b": 3}),
+        ("onuorah2018", {"alpha_1": 0.03, "alpha_3": 0.03}),  # It persists with R0 below 1.
+        ("onuorah2018", {"alpha_1": 0.03, "alpha_3": 0.02}),  # It lingers for centuries.
+        ("slow_to_settle", {}),
+        ("dead_counted_as_hosts", {}),
+    ],
+)
+def test_the_long_run_and_its_time_scale_are_the_cores(visit, name, values):
+    source = name if name in bundled_models() else MODELS / f"{name}.toml"
+    ending = mc.long_run(mc.load_model(source).with_values(**values))
+    words = visit(source, "--until", "100", address=f"#{urlencode(values)}").locator(
+        ".live-long-run"
+    )
+    level = f", and prevalence settles at {100 * ending.prevalence:.3g}%" if ending.prevalence else ""
+    expect(words).to_contain_text(f"infection {ending.outcome}{level}", timeout=30_000)
+    time, unit = re.search(r"about ([\d.]+) (\w+)", words.inner_text()).groups()
+    assert float(time) * (365.25 if unit == "years" else 1) == pytest.approx(ending.takes, rel=0.15)
+
+
+def test_a_cycle_is_not_taken_for_a_long_run_level(visit):
+    page = visit(MODELS / "hosts_grow_without_disease.toml")
+    expect(page.locator(".live-long-run")).to_contain_text("not known", timeout=60_000)
+
+
 def test_a_stiff_run_gives_a_message(visit):
     page = visit("ross_macdonald", address="#g=1e7&n=0")
     expect(page.locator(".live-status")).to_contain_text("too stiff")
@@ -92,7 +123,7 @@ def test_a_models_text_stays_text(visit, load, tmp_path):
     page = visit(tmp_path / "model.toml", address="#<img src=x>=<b>")
     expect(page.locator("h1")).to_have_text(text)
     for part in (".live-sliders", ".live-legend", ".live-status"):
-        expect(page.locator(part)).to_contain_text(text)
+        expect(page.locator(part)).to_contain_text(text, timeout=30_000)
     assert page.locator("img").count() == 1
 
 

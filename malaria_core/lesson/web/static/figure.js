@@ -35,6 +35,7 @@ class LiveFigure {
     const sliders = element("div", box, "live-sliders");
     this.rows = figure.sliders.map((slider) => this.addSlider(sliders, slider));
     this.status = new Status(box, figure.timeUnit);
+    this.status.line.classList.toggle("live-brief", !this.reading.share);
     this.panels = element("div", box, "live-panels");
     const footer = element("div", box, "live-footer");
     element("button", footer, "", "Reset").addEventListener("click", () => {

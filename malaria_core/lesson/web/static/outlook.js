@@ -34,7 +34,9 @@ function* runOn(model, p, until) {
     const before = state;
     for (let point = 0; point < POINTS_A_SPAN; point++) {
       try {
-        state = withTrace(solve(model, rates, p, state, [span / POINTS_A_SPAN])[0]);
+        const [end] = solve(model, rates, p, state, [span / POINTS_A_SPAN]);
+        if (end.some((value, i) => value < -1e-7 * peaks[i] - 1e-40)) throw new Unsolved();
+        state = withTrace(end);
       } catch (error) {
         if (!(error instanceof Unsolved)) throw error;
         return { outcome: "not known", prevalence: NaN, takes: elapsed };

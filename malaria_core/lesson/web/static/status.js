@@ -19,9 +19,10 @@ function outlookWords({ outcome, prevalence, takes }, unit) {
   if (outcome === "not known") {
     return `The long run is not known: it had not settled after ${duration(takes, unit)}.`;
   }
-  const level = outcome === "persists" && Number.isFinite(prevalence) ? ` at ${percent(prevalence)}` : "";
-  const time = takes > 0 ? `, which takes about ${duration(takes, unit)}` : "";
-  return `In the long run infection ${outcome}${level}${time}.`;
+  const time = takes > 0 ? ` in about ${duration(takes, unit)}` : "";
+  if (outcome === "dies out") return `In the long run infection dies out${time && ","}${time}.`;
+  const level = Number.isFinite(prevalence) ? `, and prevalence settles at ${percent(prevalence)}${time}` : "";
+  return `In the long run infection persists${level}.`;
 }
 
 class Status {
