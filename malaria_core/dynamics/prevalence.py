@@ -122,6 +122,12 @@ def prevalence(model: Model, state: Mapping) -> np.ndarray:
         raise ModelError(f"No value for {missing.args[0]}. Give it in the state.") from None
 
 
+def prevalence_along(model: Model, path: np.ndarray) -> np.ndarray:
+    """For each row of an array [time, state]."""
+    states = dict(zip(model.states, path.T, strict=True))
+    return np.broadcast_to(prevalence(model, states), len(path))
+
+
 def with_prevalence(model: Model, times: np.ndarray) -> pd.DataFrame:
     """The trajectory with one more column, `prevalence`."""
     path = simulate(model, times)

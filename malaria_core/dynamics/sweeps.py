@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from importlib.util import find_spec
 
 import joblib
@@ -88,6 +89,55 @@ def _uses_heyoka(engine: str) -> bool:
     return engine != "scipy" and installed
 
 
+@dataclass(frozen=True)
+class _Solver:
+    model: Model
+    times: np.ndarray
+    uses_heyoka: bool
+    workers: int
+    accuracy: float
+
+    def fill(self, out: np.ndarray, columns: Mapping[str, np.ndarray]) -> dict[int, str]:
+        """Writes `out` [row, time, state], and returns why each failed row failed."""
+        model, structure, failures = self.model, self.model.structure, {}
+        by_name = values_by_row(model, columns, len(out))
+        values = np.column_stack(list(by_name.values()))
+        for row, index in np.argwhere(~(np.isfinite(values) & (values >= 0))):
+            failures[int(row)] = f"{list(by_name)[index]} comes to {values[row, index]:g}"
+            values[row] = list(model.values.values())
+        parameters, starts = np.hsplit(values, [len(model.parameters)])
+        left = np.arange(len(out))
+        if self.uses_heyoka:
+            left = left[
+                ~heyoka_engine.fill(
+                    structure, starts, parameters, self.times, out, self.workers, self.accuracy
+                )
+            ]
+        shares = np.array_split(left, self.workers if len(left) >= _ROWS_WORTH_PROCESSES else 1)
+        tasks = (
+            joblib.delayed(_by_lsoda)(
+                structure, starts[s], parameters[s], self.times, self.accuracy
+            )
+            for s in shares
+        )
+        for share, paths in zip(shares, joblib.Parallel(len(shares))(tasks), strict=True):
+            for row, path in zip(share, paths, strict=True):
+                out[row] = np.nan if isinstance(path, str) else path
+                if isinstance(path, str):
+                    failures[int(row)] = path
+        return failures
+
+
+def _summarised(summary: Callable[[np.ndarray], ArrayLike], paths: np.ndarray) -> np.ndarray:
+    kept = np.asarray(summary(paths), dtype=float)
+    if kept.shape[:1] != (len(paths),):
+        raise ModelError(
+            f"summary got an array [row, time, state] of {len(paths)} rows and returned the "
+            f"shape {kept.shape}. Return one entry a row, as paths.max(axis=1) does."
+        )
+    return kept
+
+
 def sweep(
     model: Model,
     table: pd.DataFrame | Mapping[str, ArrayLike],
@@ -106,64 +156,33 @@ def sweep(
     neither can solve is NaN and is named in a SweepWarning. `accuracy` is the error aimed at,
     as a share of each state's peak.
     """
-    grid, structure = read_times(times), model.structure
+    grid = read_times(times)
     try:
         frame = pd.DataFrame(table)
     except (TypeError, ValueError) as error:
         raise ModelError(f"The table must have named columns of one length ({error}).") from None
-    columns, total, size = _columns(model, frame), len(frame), len(model.parameters)
+    columns, total = _columns(model, frame), len(frame)
     if workers is not None and (not isinstance(workers, int) or workers < 1):
         raise ModelError(f"workers = {workers!r} must be a whole number from 1 up.")
     if not isinstance(accuracy, float) or not 1e-9 <= accuracy <= 1e-2:
         raise ModelError(f"accuracy = {accuracy!r} must be a number from 1e-9 to 1e-2.")
-    workers = workers or joblib.cpu_count()
-    fast = _uses_heyoka(engine) and grid[-1] > 0
+    uses_heyoka = _uses_heyoka(engine) and grid[-1] > 0
+    solver = _Solver(model, grid, uses_heyoka, workers or joblib.cpu_count(), accuracy)
     shape = (len(grid), len(model.states))
     chunk = max(1, min(_CHUNK_BYTES // (8 * shape[0] * shape[1]), 8192))
     result = np.empty((0 if summary else total, *shape))
     failures: dict[int, str] = {}
-
-    def solve(first: int, out: np.ndarray) -> None:
-        given = {name: column[first : first + len(out)] for name, column in columns.items()}
-        by_name = values_by_row(model, given, len(out))
-        values = np.column_stack(list(by_name.values()))
-        for row, index in np.argwhere(~(np.isfinite(values) & (values >= 0))):
-            failures[first + int(row)] = f"{list(by_name)[index]} comes to {values[row, index]:g}"
-            values[row] = list(model.values.values())
-        parameters, starts = values[:, :size], values[:, size:]
-        done = (
-            heyoka_engine.fill(structure, starts, parameters, grid, out, workers, accuracy)
-            if fast
-            else np.zeros(len(out), bool)
-        )
-        left = np.flatnonzero(~done)
-        shares = np.array_split(left, workers if len(left) >= _ROWS_WORTH_PROCESSES else 1)
-        tasks = (
-            joblib.delayed(_by_lsoda)(structure, starts[s], parameters[s], grid, accuracy)
-            for s in shares
-        )
-        for share, paths in zip(shares, joblib.Parallel(len(shares))(tasks), strict=True):
-            for row, path in zip(share, paths, strict=True):
-                out[row] = np.nan if isinstance(path, str) else path
-                if isinstance(path, str):
-                    failures[first + int(row)] = path
-
     scratch = np.empty((min(chunk, total) if summary else 0, *shape))
     with tqdm(total=total, unit="row", delay=1, disable=not progress) as bar:
         for first in range(0, total, chunk):
-            count = min(chunk, total - first)
-            if summary is None:
-                solve(first, result[first : first + count])
-            else:
-                solve(first, scratch[:count])
-                kept = np.asarray(summary(scratch[:count]), dtype=float)
-                if kept.shape[:1] != (count,):
-                    raise ModelError(
-                        f"summary got an array [row, time, state] of {count} rows and returned the "
-                        f"shape {kept.shape}. Return one entry a row, as paths.max(axis=1) does."
-                    )
+            rows, count = slice(first, first + chunk), min(chunk, total - first)
+            paths = scratch[:count] if summary else result[rows]
+            failed = solver.fill(paths, {name: column[rows] for name, column in columns.items()})
+            failures |= {first + row: cause for row, cause in failed.items()}
+            if summary:
+                kept = _summarised(summary, paths)
                 result = result if first else np.empty((total, *kept.shape[1:]))
-                result[first : first + count] = kept
+                result[rows] = kept
             bar.update(count)
     if failures:
         result[list(failures)] = np.nan

@@ -148,14 +148,17 @@ class Run:
                     for letter, p in zip(ascii_lowercase, panels, strict=False)
                 ]
             heading, name = f"Figure {number}\n{heading}".strip(), f"fig{number:02}"
+        for panel, n in zip(panels, numbers if self._folder else (), strict=False):
+            self._keep(f"fig{n:02}", [panel], self._heading([panel]))
+        if self._options.numbered_only:
+            if number is not None:
+                self._keep(f"fig{number:02}", panels, heading)
+            return
         picture = as_png(panels, heading)
-        if self._folder:
-            for panel, n in zip(panels, numbers, strict=False):
-                self._keep(f"fig{n:02}", [panel], self._heading([panel]))
-            if name and self._format == FileFormat():
-                self._files[f"{name}.png"] = picture
-            elif name:
-                self._keep(name, panels, heading)
+        if self._folder and name and self._format == FileFormat():
+            self._files[f"{name}.png"] = picture
+        elif self._folder and name:
+            self._keep(name, panels, heading)
         bundle = {
             "image/png": base64.b64encode(picture).decode(),
             "text/plain": f"{alt}\n{numbers_behind(panels)}".strip(),
@@ -175,7 +178,7 @@ class Run:
         A mapping gives each slider's (low, high). Reset returns to `models`, by default the file's
         values; several labelled ones get a switch. `remark` replaces the sentence on the long run.
         """
-        if not self._drawing:
+        if not self._drawing or self._options.numbered_only:
             return None
         self._warn_if_stale()
         papers = models or self.model.as_filed

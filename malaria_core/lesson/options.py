@@ -9,7 +9,10 @@ NO_FIGURES, _OPTIONS = "MALARIA_NO_FIGURES", "MALARIA_OPTIONS"
 
 @dataclass(frozen=True)
 class Options:
-    """`control` and `reading` count from 1, and name the control to draw at the values `given`."""
+    """`control` and `reading` count from 1, and name the control to draw at the values `given`.
+
+    With `numbered_only` nobody will see the notebook, so only the paper's own figures are saved.
+    """
 
     format: str = "png"
     dpi: int | None = None
@@ -17,6 +20,7 @@ class Options:
     reading: int = 1
     given: tuple[str, ...] = ()
     for_the_book: bool = False
+    numbered_only: bool = False
 
     def as_environment(self) -> dict[str, str]:
         return {_OPTIONS: json.dumps(asdict(self))}

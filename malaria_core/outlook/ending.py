@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 DIES_OUT, PERSISTS, CYCLES, UNKNOWN = "dies out", "persists", "does not settle", "not known"
+MAX_STEPS = 150_000  # Of the solver. A run that has not ended by then is not known.
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.signal import find_peaks
 
 from ..dynamics.peaks import highest
-from ..dynamics.prevalence import Share, infected_share, prevalence
+from ..dynamics.prevalence import Share, infected_share, prevalence, prevalence_along
 from ..dynamics.simulation import integrate, simulate
 from ..modelling.errors import ModelError
 from ..modelling.model import Model
@@ -15,11 +14,16 @@ from ..steady.equilibria import Equilibria, Equilibrium, find_equilibria
 from ..steady.numerical_solver import closure
 from ..steady.problem import typical_sizes, whole_problem
 from ..steady.stability import eigenvalues
-from .ending import CYCLES, DIES_OUT, PERSISTS, UNKNOWN, LongRun
+from .ending import CYCLES, DIES_OUT, MAX_STEPS, PERSISTS, UNKNOWN, LongRun
 from .outbreak_size import ever_infected
 from .seasonal_run import through_the_seasons
 
-_MAX_STEPS, _POINTS = 150_000, 401
+_POINTS = 401
+
+
+def _tops(level: np.ndarray) -> np.ndarray:
+    """SciPy's find_peaks would add most of a second to every start."""
+    return 1 + np.flatnonzero((level[1:-1] > level[:-2]) & (level[1:-1] >= level[2:]))
 
 
 class _Journey:
@@ -45,12 +49,7 @@ class _Journey:
         self.slowest: float = min(decay, default=1e-3)
         self.span, self.elapsed, self.steps = 25 / self.fastest, 0.0, 0
         self.history: list[np.ndarray] = []
-        self.start = self.peak = float(self.shares(self.path)[0])
-
-    def shares(self, path: np.ndarray) -> np.ndarray:
-        return np.broadcast_to(
-            prevalence(self.model, dict(zip(self.model.states, path.T, strict=True))), len(path)
-        )
+        self.start = self.peak = float(prevalence_along(self.model, self.path)[0])
 
     def solve(self, span: float, points: int, tolerance: float) -> np.ndarray:
         # In exact arithmetic infection never reaches 0. A trickle keeps it from underflowing.
@@ -63,9 +62,12 @@ class _Journey:
         return path
 
     def go_on(self) -> None:
-        self.span *= 4 if self.steps < _MAX_STEPS / 10 else 1
+        self.span *= 4 if self.steps < MAX_STEPS / 10 else 1
         self.path = self.solve(self.span, _POINTS, 1e-6)
-        times, shares = self.elapsed + np.linspace(0, self.span, _POINTS), self.shares(self.path)
+        times, shares = (
+            self.elapsed + np.linspace(0, self.span, _POINTS),
+            prevalence_along(self.model, self.path),
+        )
         self.history.append(np.array([times, shares]))
         self.elapsed += self.span
         self.peak = float(np.fmax(self.peak, highest(shares[None])[0]))
@@ -89,11 +91,11 @@ class _Journey:
 
     def cycle(self) -> tuple[float, float] | None:
         """The period and the average prevalence, if the whole state comes back turn after turn."""
-        turns = len(find_peaks(self.path[:, self.infected].sum(axis=1))[0])
+        turns = len(_tops(self.path[:, self.infected].sum(axis=1)))
         if turns < 8:
             return None
         path = self.solve(self.span, 8 * _POINTS * min(turns // 8, 8), 1e-9)
-        tops, _ = find_peaks(level := path[:, self.infected].sum(axis=1))
+        tops = _tops(level := path[:, self.infected].sum(axis=1))
         tops = tops[level[tops] > 0.99 * level.max()]
         if len(tops) < 6 or np.ptp(level) < 1e-3 * level.max():
             return None
@@ -112,7 +114,7 @@ class _Journey:
         if not repeats or self.span * min(decay, default=np.inf) < 1:
             return None
         period = self.span * np.median(np.diff(tops)) / (len(path) - 1)
-        return period, float(self.shares(path[tops[0] : tops[-1]]).mean())
+        return period, float(prevalence_along(self.model, path[tops[0] : tops[-1]]).mean())
 
     def ending(self, outcome: str, level: float, words: str, share: Share | None = None) -> LongRun:
         takes = np.nan
@@ -158,7 +160,7 @@ def long_run(model: Model, equilibria: Equilibria | None = None) -> LongRun:
     journey = _Journey(model, find_equilibria(model) if equilibria is None else equilibria)
     if not journey.reached.any():
         return journey.dies_out()
-    while journey.steps < _MAX_STEPS and journey.span < 1e5 / journey.slowest:
+    while journey.steps < MAX_STEPS and journey.span < 1e5 / journey.slowest:
         try:
             journey.go_on()
             if point := journey.arrival(stable_only=True):

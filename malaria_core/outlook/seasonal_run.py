@@ -2,15 +2,13 @@
 
 import numpy as np
 
-from ..dynamics.prevalence import infected_share, prevalence
+from ..dynamics.prevalence import infected_share, prevalence_along
 from ..dynamics.simulation import integrate
 from ..modelling.model import Model
 from ..modelling.timetable import at_no_special_time, checked_period
 from ..steady.problem import typical_sizes, whole_problem
 from ..threshold.r0_value import r0_with
-from .ending import DIES_OUT, PERSISTS, UNKNOWN, LongRun
-
-_MAX_STEPS = 150_000
+from .ending import DIES_OUT, MAX_STEPS, PERSISTS, UNKNOWN, LongRun
 
 
 def through_the_seasons(model: Model) -> LongRun:
@@ -22,13 +20,11 @@ def through_the_seasons(model: Model) -> LongRun:
         typical_sizes(model, state),
     )
     cannot_return, peak, steps, periods = r0_with(model, {}, None) < 1, np.nan, 0, 0
-    while steps < _MAX_STEPS and periods < 4096:
+    while steps < MAX_STEPS and periods < 4096:
         more = min(max(4, periods), 256)
         times = np.linspace(0, more * period, 64 * more + 1)
         path, taken = integrate(model.structure, state, parameters, times, 1e-7)
-        shares = np.broadcast_to(
-            prevalence(model, dict(zip(model.states, path.T, strict=True))), len(path)
-        )
+        shares = prevalence_along(model, path)
         peak, steps, periods = np.fmax(peak, shares.max()), steps + taken, periods + more
         repeats, state = (
             np.abs(path[::64] - path[-1]).max(axis=0) <= 1e-4 * path.max(axis=0),

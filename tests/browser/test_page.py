@@ -92,7 +92,9 @@ def test_the_long_run_and_its_time_scale_are_the_cores(visit, name, values):
     words = visit(source, "--until", "100", address=f"#{urlencode(values)}").locator(
         ".live-long-run"
     )
-    level = f", and prevalence settles at {100 * ending.prevalence:.3g}%" if ending.prevalence else ""
+    level = (
+        f", and prevalence settles at {100 * ending.prevalence:.3g}%" if ending.prevalence else ""
+    )
     expect(words).to_contain_text(f"infection {ending.outcome}{level}", timeout=30_000)
     time, unit = re.search(r"about ([\d.]+) (\w+)", words.inner_text()).groups()
     assert float(time) * (365.25 if unit == "years" else 1) == pytest.approx(ending.takes, rel=0.15)
