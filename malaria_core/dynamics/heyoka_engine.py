@@ -16,25 +16,22 @@ from ..modelling.compiled import per_structure
 from ..modelling.errors import ModelError
 from ..modelling.model import Structure
 from ..modelling.timetable import pieces, timetable
+from .pace import in_order_of_pace
 from .simulation import longest_step
 
 # A Taylor method's order rises as its tolerance falls, so accuracy costs it almost nothing.
 TOLERANCE = 1e-14
 MAX_STEPS = 5000
-_BLOCK = 128
+_BLOCK = 128  # A multiple of any number of lanes.
 _LEAST_TIMES = 33
 
 
 @dataclass(frozen=True)
 class Integrator:
-    """A compiled solver whose inputs are `coefficients(parameters)`.
-
-    `pace(states, parameters)` is the Jacobian's trace, which foretells how many steps a row needs.
-    """
+    """A compiled solver whose inputs are `coefficients(parameters)`."""
 
     solver: Any
     coefficients: Callable[[np.ndarray], list]
-    pace: Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 @per_structure
@@ -100,14 +97,7 @@ def integrator(model_structure: Structure) -> Integrator | None:
         system, start, tol=TOLERANCE, compact_mode=len(states) > 12
     )
     parameters = [structure.symbols[name] for name in structure.parameters]
-    trace = sp.Add(
-        *(rate.diff(state) for state, rate in zip(states, structure.odes.values(), strict=True))
-    )
-    return Integrator(
-        solver,
-        sp.lambdify([parameters], list(constants), "numpy", dummify=True),
-        sp.lambdify([list(states), parameters], trace, "numpy", dummify=True),
-    )
+    return Integrator(solver, sp.lambdify([parameters], list(constants), "numpy", dummify=True))
 
 
 def _trusted(paths: np.ndarray, infected: list[int], aim: float) -> np.ndarray:
@@ -186,20 +176,15 @@ def fill(
     if compiled is None:
         return np.zeros(len(starts), dtype=bool)
     template, lanes, size = compiled.solver, compiled.solver.batch_size, len(structure.states)
+    # With time in the rates, these values serve only to sort the rows.
+    smooth = timetable(structure).smooth if structure.is_timed else structure
+    padded = np.pad(parameters, ((0, 0), (0, len(smooth.parameters) - parameters.shape[1])))
     with np.errstate(all="ignore"):
-        # With time in the rates, these values serve only to sort the rows.
-        added = (
-            len(timetable(structure).smooth.parameters) - parameters.shape[1]
-            if structure.is_timed
-            else 0
-        )
-        padded = np.pad(parameters, ((0, 0), (0, added))).T
-        inputs = np.reshape(
-            [np.broadcast_to(c, len(starts)) for c in compiled.coefficients(padded)],
-            (-1, len(starts)),
-        ).T
-        # A batch takes as long as its slowest lane, so rows of like pace go together.
-        order = np.argsort(compiled.pace(starts.T, padded) + np.zeros(len(starts)), kind="stable")
+        columns = [np.broadcast_to(c, len(starts)) for c in compiled.coefficients(padded.T)]
+    inputs = np.reshape(columns, (-1, len(starts))).T
+    order = in_order_of_pace(smooth, starts, padded)
+    # The last batch is filled up with copies of its last row.
+    order = np.pad(order, (0, -len(order) % lanes), "edge")
     # Troughs are seen only at grid points, so a sparse grid gets more of them.
     probes = np.linspace(0, times[-1], _LEAST_TIMES) if len(times) < _LEAST_TIMES else [0.0]
     grid = np.union1d(times, probes)
@@ -211,11 +196,10 @@ def fill(
     def work() -> None:
         solver = copy.copy(template)
         state, values = solver.state, solver.pars
-        buffer = np.empty((-(-_BLOCK // lanes), len(grid), size, lanes))
+        buffer = np.empty((_BLOCK // lanes, len(grid), size, lanes))
         for first in blocks:
-            block = order[first : first + _BLOCK]
-            batches = -(-len(block) // lanes)
-            rows = np.pad(block, (0, batches * lanes - len(block)), "edge").reshape(batches, lanes)
+            rows = order[first : first + _BLOCK].reshape(-1, lanes)
+            batches = len(rows)
             block_starts = starts[rows].transpose(0, 2, 1)
             block_values = inputs[rows][..., : len(values)].transpose(0, 2, 1)
             paths = buffer[:batches]

@@ -12,8 +12,9 @@ from scipy.integrate import ODEintWarning, odeint
 
 from ..modelling.compiled import per_structure
 from ..modelling.model import Structure
+from .pace import in_order_of_pace
 
-_ROWS_TOGETHER, _FEWEST, _MOST_CALLS = 512, 8, 6000
+_ROWS_TOGETHER, _FEWEST, _MOST_CALLS = 256, 8, 6000
 
 
 class _GaveUp(Exception):
@@ -71,9 +72,10 @@ def fill(
 ) -> np.ndarray:
     """Writes `out` [row, time, state] and returns which rows are done. A group that fails is split."""
     done = np.zeros(len(starts), dtype=bool)
-    if structure.is_timed or not times[-1] > 0:
+    if len(starts) < _FEWEST or structure.is_timed or not times[-1] > 0:
         return done
-    groups = np.array_split(np.arange(len(starts)), -(-len(starts) // _ROWS_TOGETHER) or 1)
+    order = in_order_of_pace(structure, starts, parameters)
+    groups = np.array_split(order, -(-len(starts) // _ROWS_TOGETHER))
     while groups:
         if len(rows := groups.pop()) < _FEWEST:
             continue
