@@ -19,6 +19,8 @@ from pathlib import Path
 import nbformat
 from playwright.sync_api import Locator, Page, expect, sync_playwright
 
+from malaria_core.runner.notebooks import bundled_notebooks
+
 BUILD_BOOK = Path(__file__).parent.parent / "book/build.py"
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 # Bokeh paints in a later frame, and says when it is idle. A task queued after that follows the paint.
@@ -43,24 +45,29 @@ WATCH = """(box, isLive) => {
 
 
 def median_delay(page: Page, box: Locator, handle: Locator, *, is_live: bool) -> float:
-    delays = []
+    # At the end of its track a slider would not move, and nothing would be painted.
+    is_high = is_live and int(handle.input_value()) > 200
+    delays, key = [], "ArrowLeft" if is_high else "ArrowRight"
     for _ in range(25):
         box.evaluate(WATCH, is_live)
-        handle.press("ArrowRight")
+        handle.press(key)
         delays.append(page.evaluate("window.took"))
         page.wait_for_timeout(150)
     return statistics.median(delays)
 
 
-def in_the_book(page: Page, folder: Path) -> float:
-    """In the chapter itself, since a long page costs time at every frame."""
+def in_the_book(page: Page, folder: Path) -> list[float]:
+    """Every figure in its own chapter, since a long page costs time. The four panels come first."""
     subprocess.run([sys.executable, BUILD_BOOK, folder / "book"], check=True, capture_output=True)
-    page.goto((folder / "book/olaniyi2013.html").as_uri())
-    page.evaluate("window.MathJax.startup.promise.then(() => null)")
-    box = page.locator(".live-figure").first
-    box.scroll_into_view_if_needed()
-    page.wait_for_timeout(3000)
-    return median_delay(page, box, box.locator("input[type=range]").nth(1), is_live=True)
+    delays = []
+    for name in sorted(bundled_notebooks(), key=lambda name: name != "olaniyi2013"):
+        page.goto((folder / f"book/{name}.html").as_uri())
+        page.evaluate("window.MathJax.startup.promise.then(() => null)")
+        for box in page.locator(".live-figure").all():
+            box.scroll_into_view_if_needed()
+            page.wait_for_timeout(2000)
+            delays.append(median_delay(page, box, box.locator("[type=range]").first, is_live=True))
+    return delays
 
 
 @contextmanager
@@ -110,7 +117,8 @@ if __name__ == "__main__":
         page = playwright.chromium.launch(executable_path=chromium, args=QUIET).new_page(
             viewport={"width": 1000, "height": 1100}
         )
-        delays = {"the book": in_the_book(page, folder)}
+        figures = in_the_book(page, folder)
+        delays = {"the book": figures[0]}
         with jupyterlab(folder) as address:
             for label, maker in (("JupyterLab", "our_controls"), ("interact", "plain_controls")):
                 delays[label] = in_jupyterlab(page, folder, address, maker)
@@ -118,3 +126,5 @@ if __name__ == "__main__":
         print(
             f"{label}: {delay:.0f} ms, {delays['interact'] / delay:.1f} times as fast as interact"
         )
+    middle, slowest = statistics.median(figures), max(figures)
+    print(f"the book's {len(figures)} figures: median {middle:.0f} ms, slowest {slowest:.0f} ms")

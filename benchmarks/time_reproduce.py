@@ -8,6 +8,8 @@ from timing import watch
 
 from malaria_core.runner.notebooks import FOLDER, papers
 
+DENGUE = Path(__file__).parent.parent / "tests/models/dengue18.toml"
+
 if __name__ == "__main__":
     programs = Path(sys.executable).parent
     with tempfile.TemporaryDirectory() as out:
@@ -24,5 +26,12 @@ if __name__ == "__main__":
             for n in papers()
         )
         peer = sum(watch(command)[0] for command in commands)
+        own = ["your_model", "-p", "model", DENGUE, "--out", Path(out, "own")]
+        large, default = (
+            watch([programs / "malaria", "run", *o])[0] for o in (own, own[:1] + own[-2:])
+        )
     print(f"malaria reproduce: {took:.0f} s, largest kernel {kernel:.0f} MB")
     print(f"papermill, one after another: {peer:.0f} s, {peer / took:.1f} times as long")
+    print(
+        f"your_model on 18 states: {large:.0f} s, {large / default:.1f} times as long as on its 7"
+    )

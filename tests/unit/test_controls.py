@@ -113,6 +113,15 @@ def test_the_starting_run_stays_in_grey():
     assert all(np.array_equal(grey.y, curve.y) for grey, curve in zip(greys, start, strict=True))
 
 
+def test_the_starting_bars_stay_in_grey():
+    run = lesson.Run("primer", {}, ["ross_macdonald"])
+    controls = run.controls(lambda model: [lesson.panels.sensitivity(model, ["g"])], ["n"])
+    controls.sliders["n"].value = 20
+    curves = controls._panels[0].curves
+    # The index of g is -(1 + g n)/2.
+    assert [curves[1].x[1], curves[3].x[1]] == pytest.approx([-1, -1.5])
+
+
 def test_the_status_gives_a_time_scale_that_the_plot_does_not_reach(load, tmp_path):
     load(decay("k", k=9.6e-6).replace("[states]", 'prevalence = "I"\n[states]'))
     controls = lesson.Run("mine", {}, [tmp_path / "model.toml"]).controls(draw, ["k"])

@@ -124,7 +124,8 @@ def _legends(figure: Figure, axes: list[Axes], panels: Sequence[Panel]) -> None:
 
     def columns(curves: list[Curve], inches: float) -> int:
         widest = max(len(curve.label.replace("\\", "").replace("$", "")) for curve in curves)
-        return max(1, min(len(curves), int(inches / (0.7 + 0.062 * widest))))
+        rows = -(-len(curves) // max(1, int(inches / (0.7 + 0.062 * widest))))
+        return -(-len(curves) // rows)
 
     if named[0] and all(
         [c.label for c in curves] == [c.label for c in named[0]] for curves in named

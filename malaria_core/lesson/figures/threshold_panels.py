@@ -15,7 +15,7 @@ from ...modelling.model import Model
 from ...threshold.bifurcation import Bifurcation
 from ...threshold.disease_free import disease_free_or_none
 from ...threshold.r0_value import r0_with
-from .labels import label_of, mathtext
+from .labels import label_of
 from .panel import Curve, Panel, Recipe
 from .styles import DASHES, GREY, PALETTE
 
@@ -65,8 +65,11 @@ def r0_map(model: Model, *, surface: bool = False, **axes: ArrayLike) -> Panel:
                 edgecolor="white",
                 linewidth=0.3,
             )
-            ax.set(zlabel="$R_0$", xlabel=mathtext(across, model), ylabel=mathtext(up, model))
-            ax.locator_params(nbins=3)
+            ax.set(zlabel="$R_0$")
+            for axis in (ax.xaxis, ax.yaxis):
+                axis.label.set(text=axis.label.get_text().replace(" $", "\n$", 1), fontsize=9)
+                axis.labelpad = 8
+            ax.locator_params(nbins=4)
             ax.tick_params(labelsize=8.5, pad=0)
             ax.view_init(20, -112)  # type: ignore[attr-defined]
             ax.set_box_aspect(None, zoom=0.98)  # type: ignore[call-arg]

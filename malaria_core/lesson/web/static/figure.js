@@ -138,7 +138,7 @@ class LiveFigure {
     } catch {
       baseline = compute(figure, models, reading, this.changes).panels;
     }
-    this.plots = reading.panels.map((panel, i) => new Plot(this.panels, panel, baseline[i], reading.runs));
+    this.plots = reading.panels.map((panel, i) => new Plot(this.panels, panel, baseline[i], reading));
     const keys = reading.panels.map((panel) => JSON.stringify(panel.curves.map((c) => [c.label, c.colour])));
     if (keys.length > 1 && new Set(keys).size === 1) legend(this.panels, reading.panels[0].curves);
     else for (const { box, panel } of this.plots) legend(box, panel.curves.filter((c) => c.label !== panel.ylabel));

@@ -55,9 +55,9 @@ function cutOff(heights, low, high) {
 class Plot {
   /**
    * @param {Element} parent @param {Panel} panel @param {Points[]} baseline The starting run.
-   * @param {Run[]} runs
+   * @param {Reading} reading
    */
-  constructor(parent, panel, baseline, runs) {
+  constructor(parent, panel, baseline, { runs, panels }) {
     this.moves = panel.curves.map(({ recipe }) => Boolean(recipe && runs[recipe.run].follows.length));
     this.panel = panel;
     this.baseline = baseline;
@@ -72,7 +72,8 @@ class Plot {
     const canvas = element("div", row, "live-canvas");
     element("div", this.box, "live-axis", panel.xlabel);
     const places = baseline.flatMap(({ x }) => x).filter((x) => Number.isFinite(x) && (!panel.logX || x > 0));
-    const height = panel.categories.length ? AXIS_HEIGHT + ROW_HEIGHT * panel.categories.length : 190;
+    const usual = panels.length > 1 ? 190 : 260;
+    const height = panel.categories.length ? AXIS_HEIGHT + ROW_HEIGHT * panel.categories.length : usual;
     canvas.style.height = `${height}px`;
     this.figure = Bokeh.Plotting.figure({
       height,
