@@ -112,19 +112,16 @@ def test_a_chapter_links_to_its_own_claims(visit):
     )
 
 
-def test_every_claim_is_listed(visit):
+def test_every_claim_is_listed_and_filtered_by_paper_and_verdict(visit):
     total = sum(len(rows(ROOT / "figures" / paper / "claims.csv")) for paper in PAPERS)
     page = visit("claims.html")
     assert page.locator("blockquote").count() == total
     assert page.evaluate(
         "[...document.querySelectorAll('blockquote')].every(c => c.getBoundingClientRect().right <= 390)"
     )
-
-
-def test_claims_are_filtered_by_paper_and_verdict(visit):
-    page, claims = visit("claims.html"), rows(ROOT / "figures/osman2017/claims.csv")
-    page.get_by_label("Paper").select_option("osman2017")
-    page.get_by_label("Verdict").last.select_option(label="not reproduced")
+    page.locator("select[name=Paper]").select_option("osman2017")
+    page.locator("select[name=Verdict]").select_option(label="not reproduced")
+    claims = rows(ROOT / "figures/osman2017/claims.csv")
     failed = [claim for claim in claims if claim["verdict"] == "not reproduced"]
     expect(page.locator("div.claim:visible")).to_have_count(len(failed))
 

@@ -8,8 +8,9 @@ import subprocess
 import urllib.error
 import urllib.request
 
+import nbformat
 import pytest
-from commands import PROGRAMS, malaria, wait_until
+from commands import PROGRAMS, malaria, read_notebook, tagged, wait_until
 from playwright.sync_api import expect
 
 import malaria_core as mc
@@ -39,6 +40,11 @@ def lab(tmp_path_factory, browser):
     edited.write_text(
         edited.read_text("utf-8").replace("b = 0.12  #", f"b = {EDITED_B}  #"), "utf-8"
     )
+    # One paper runs whole. The others stop at their first control, which saves a minute.
+    for paper in FIRST_CONTROL.keys() - {"olaniyi2013"}:
+        notebook = read_notebook(paper, home / "notebooks")
+        del notebook.cells[notebook.cells.index(tagged(notebook, "widget")[0]) + 1 :]
+        nbformat.write(notebook, home / f"notebooks/{paper}.ipynb")
     for name, values in SETTINGS.items():
         file = home / "settings/@jupyterlab" / f"{name}.jupyterlab-settings"
         file.parent.mkdir(parents=True)

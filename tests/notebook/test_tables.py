@@ -36,7 +36,7 @@ def test_the_example_table_on_a_paper(tmp_path):
         "olaniyi2013",
         "--table",
         ROOT / "examples/scenarios.csv",
-        "--no-figures",
+        "--results-only",
         "--out",
         tmp_path,
     )
@@ -50,7 +50,7 @@ def test_the_example_table_on_a_paper(tmp_path):
     assert (float(bites["r0"]), float(bites["long_run_prevalence"])) == approx(
         (6.222014, 0.0479096), rel=1e-5
     )
-    assert not list(tmp_path.rglob("*.png"))
+    assert not list(tmp_path.glob("*/*.png"))
 
 
 def test_failures_odd_names_and_what_is_run_again(tmp_path):
@@ -109,6 +109,7 @@ def test_a_stopped_run_leaves_no_kernel_and_resumes(tmp_path, stop):
     assert rows(tmp_path / "out/summary.csv")[1]["status"] == "pending"
     gate.unlink()
     assert "1 run, 1 already done, 0 failed" in malaria(*arguments).stdout
+    assert not list(tmp_path.rglob("*.png"))
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_local_summary(tmp_path):
