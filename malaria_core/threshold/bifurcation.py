@@ -1,5 +1,6 @@
 """What happens to the equilibria as one parameter carries R0 through 1."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -41,7 +42,13 @@ class Bifurcation:
         return self.note
 
     def _repr_markdown_(self) -> str:
-        return markup.escape(self.note)
+        name = re.escape(markup.escape(self.parameter))
+        text = re.sub(
+            rf"(?<=\b(?:at|of) ){name}(?= =|\.)",
+            lambda _: f"${names.latex(self.parameter)}$",
+            markup.escape(self.note),
+        )
+        return re.sub(r"(?<!\S)R0\b", "$R_0$", text)
 
 
 def _why_no_threshold(model: Model, parameter: str, radii: np.ndarray) -> str:

@@ -92,10 +92,10 @@ def test_the_long_run_and_its_time_scale_are_the_cores(visit, name, values):
     words = visit(source, "--until", "100", address=f"#{urlencode(values)}").locator(
         ".live-long-run"
     )
-    level = (
-        f", and prevalence settles at {100 * ending.prevalence:.3g}%" if ending.prevalence else ""
+    level = f"settles at {100 * ending.prevalence:.3g}%" if ending.prevalence else "falls to 1%"
+    expect(words).to_contain_text(
+        f"infection {ending.outcome}, and prevalence {level}", timeout=30_000
     )
-    expect(words).to_contain_text(f"infection {ending.outcome}{level}", timeout=30_000)
     time, unit = re.search(r"about ([\d.]+) (\w+)", words.inner_text()).groups()
     assert float(time) * (365.25 if unit == "years" else 1) == pytest.approx(ending.takes, rel=0.15)
 

@@ -93,6 +93,13 @@ def test_a_formula_keeps_its_order_and_brackets_and_boxes_the_slip(claims, capsy
     assert "read delta for alpha" in card and claims["x"].verdict == "not reproduced"
 
 
+def test_an_expanded_formula_beside_a_short_one_is_not_boxed_throughout(claims, capsys):
+    claims.formulas.let(k="alpha_1 + mu", j="alpha_2 + delta")
+    printed = "alpha_1*alpha_2*beta + alpha_1*delta*beta + mu*alpha_2*beta + mu*delta"
+    claims.formula("x", "", printed, "k*j*beta")
+    assert "boxed" not in shown(capsys) and claims["x"].verdict == "not reproduced"
+
+
 def test_a_matrix_shows_only_the_entries_that_differ(claims, capsys):
     claims.formula("x", "", "beta, 0; mu, delta", "beta, 0; -mu, delta")
     card = shown(capsys)

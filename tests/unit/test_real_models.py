@@ -198,6 +198,16 @@ def test_names_are_typeset_whole_or_as_the_file_says(load):
     assert "clinical" in shown and r"\tilde" in shown
 
 
+def test_a_remainder_keeps_its_brackets_when_typeset():
+    shown = mc.load_model("olaniyi2013_seasons")._repr_markdown_()
+    assert r"\left(t - {t_{s}}\right)\ \mathrm{mod}\ 365" in shown
+
+
+def test_a_bifurcations_parameter_is_typeset_and_the_coefficients_are_not():
+    shown = mc.find_bifurcation(mc.load_model("ross_macdonald"), "a")._repr_markdown_()
+    assert shown.startswith("$R_0$ = 1 at $a$ = ") and "forward: a = " in shown
+
+
 def with_rate(rate):
     return FOLLOWING.replace('"r*I"', f'"I*{rate}"')
 

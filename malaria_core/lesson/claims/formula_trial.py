@@ -99,7 +99,8 @@ class Trial:
     def _agreement(self) -> str:
         (_, _, value), *more = self.f.entries(self.printed, self.derived)
         if more:
-            return f"all {len(more) + 1} entries equal the derived ones"
+            count = "both" if len(more) == 1 else f"all {len(more) + 1}"
+            return f"{count} entries equal the derived ones"
         if not all(symbol.name in self.at.values for symbol in value.free_symbols):
             return "it equals the derived formula"
         number = markup.number(self.at.evaluate(value), 6)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from ...modelling import markup
 from ...modelling.model import Model
-from ...outlook.ending import LongRun
+from ...outlook.ending import DIES_OUT, LongRun
 from ..figures.panel import Panel
 from ..results.findings import Findings
 
@@ -31,7 +31,9 @@ def outcome_words(model: Model, ending: LongRun, panels: Sequence[Panel]) -> str
         if 0 < shown < ending.takes / 1.1
         else ""
     )
-    return f"In the long run {ending}. That takes about {_duration(model, ending.takes)}{beyond}."
+    change = "Falling to 1% of the peak prevalence" if ending.outcome == DIES_OUT else "That"
+    time = _duration(model, ending.takes)
+    return f"In the long run {ending}. {change} takes about {time}{beyond}."
 
 
 def status_html(found: Findings, outcome: str) -> str:

@@ -5,6 +5,7 @@ from operator import mod
 from typing import Any, ClassVar
 
 import sympy as sp
+from sympy.printing.precedence import PRECEDENCE
 
 from ..errors import ModelError
 
@@ -30,8 +31,11 @@ class Jump(sp.Function):
     def _sympystr(self, printer: Any) -> str:
         return self.text.format(*map(printer._print, self.args))
 
+    def _latex_parts(self, printer: Any) -> Iterable[str]:
+        return map(printer._print, self.args)
+
     def _latex(self, printer: Any, exp: str | None = None) -> str:
-        written = self.latex.format(*map(printer._print, self.args))
+        written = self.latex.format(*self._latex_parts(printer))
         return written if exp is None else f"{written}^{{{exp}}}"
 
     @property
@@ -64,6 +68,10 @@ class Remainder(Jump):
         if arguments[1].is_zero:
             return sp.nan
         return sp.Mod(*arguments) if all(a.is_number for a in arguments) else None
+
+    def _latex_parts(self, printer: Any) -> Iterable[str]:
+        """Without brackets, (t - s) mod p would read as t - (s mod p)."""
+        return (printer.parenthesize(part, PRECEDENCE["Mul"], strict=True) for part in self.args)
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
         return sp.S.One if argindex == 1 else (self - self.args[0]) / self.args[1]

@@ -200,6 +200,7 @@ def differences(first: Entry, second: Entry) -> tuple[set[int], set[int]]:
     """The positions of the tokens to mark in each: symbols are aligned first, then the signs between.
 
     Two formulas of unlike build have no alignment, so there it is the symbols that only one has.
+    If those are most of the first, nothing is marked: the boxes would suggest faults that are not there.
     """
     left, right = (
         {i: t for i, t in enumerate(e.tokens) if t[-1].isalnum()} for e in (first, second)
@@ -207,7 +208,8 @@ def differences(first: Entry, second: Entry) -> tuple[set[int], set[int]]:
     pairs = _matches(left, right)
     if len(pairs) < 0.25 * (len(left) + len(right)) and min(len(left), len(right)) > 2:
         lone = set(left.values()) ^ set(right.values())
-        return {i for i in left if left[i] in lone}, {i for i in right if right[i] in lone}
+        on_left, on_right = ({i for i in side if side[i] in lone} for side in (left, right))
+        return (on_left, on_right) if len(on_left) <= len(left) / 2 else (set(), set())
 
     def signs(entry: Entry, after: int, before: int) -> dict[int, str]:
         return {

@@ -20,7 +20,7 @@ function outlookWords({ outcome, prevalence, takes }, unit) {
     return `The long run is not known: it had not settled after ${duration(takes, unit)}.`;
   }
   const time = takes > 0 ? ` in about ${duration(takes, unit)}` : "";
-  if (outcome === "dies out") return `In the long run infection dies out${time && ","}${time}.`;
+  if (outcome === "dies out") return `In the long run infection dies out${time && ", and prevalence falls to 1% of its peak"}${time}.`;
   const level = Number.isFinite(prevalence) ? `, and prevalence settles at ${percent(prevalence)}${time}` : "";
   return `In the long run infection persists${level}.`;
 }
