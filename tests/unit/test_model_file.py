@@ -37,6 +37,13 @@ def test_greek_names_are_kept_and_answer_to_their_spelling(load):
     assert load(GREEK.encode("cp1253")).with_values(beta=1).parameters["β"] == 1
 
 
+@pytest.mark.parametrize(("title", "encoding"), [("表示", "cp932"), ("功能", "big5")])
+def test_a_fault_that_a_guessed_encoding_may_cause_says_so(load, title, encoding):
+    """These letters hold the byte of a backslash."""
+    with pytest.raises(mc.ModelError, match=r"not valid TOML.*save it as UTF-8"):
+        load(f'title = "{title}"\n'.encode(encoding))
+
+
 def test_equations_give_the_same_model_as_flows(load):
     paper = mc.load_model("adewale")
     text = (ROOT / "malaria_core/models/adewale.toml").read_text()

@@ -54,9 +54,16 @@ def load_model(source: str | os.PathLike[str]) -> Model:
     path = model_path(source)
     origin = path.name if path.parent == BUNDLED else str(path)
     data = read_bytes(path, MAX_BYTES)
-    model = read_model(decode(data, path), path.stem, origin)
-    if notice := guess_notice(data, path):
-        warnings.warn(f"{notice} If its text looks wrong, save it as UTF-8.", stacklevel=2)
+    text, notice = decode(data, path), guess_notice(data, path)
+    advice = f"{notice} If its text looks wrong, save it as UTF-8."
+    try:
+        model = read_model(text, path.stem, origin)
+    except ModelError as fault:
+        if not notice:
+            raise
+        raise ModelError(f"{fault} {advice}") from None
+    if notice:
+        warnings.warn(advice, stacklevel=2)
     if _pi_looks_undeclared(model):
         warnings.warn(f"{origin}: pi is not declared, so it is read as 3.14159.", stacklevel=2)
     return model.with_values()  # A copy, so that a caller cannot edit the cached one.
