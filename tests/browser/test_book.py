@@ -119,8 +119,9 @@ def test_every_claim_is_listed_and_filtered_by_paper_and_verdict(visit):
     assert page.evaluate(
         "[...document.querySelectorAll('blockquote')].every(c => c.getBoundingClientRect().right <= 390)"
     )
-    page.locator("select[name=Paper]").select_option("osman2017")
-    page.locator("select[name=Verdict]").select_option(label="not reproduced")
+    form = page.locator(".claim-filter")
+    form.get_by_label("Paper").select_option("osman2017")
+    form.get_by_label("Verdict").select_option(label="not reproduced")
     claims = rows(ROOT / "figures/osman2017/claims.csv")
     failed = [claim for claim in claims if claim["verdict"] == "not reproduced"]
     expect(page.locator("div.claim:visible")).to_have_count(len(failed))

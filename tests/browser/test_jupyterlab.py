@@ -40,7 +40,7 @@ def lab(tmp_path_factory, browser):
     edited.write_text(
         edited.read_text("utf-8").replace("b = 0.12  #", f"b = {EDITED_B}  #"), "utf-8"
     )
-    # One paper runs whole. The others stop at their first control, which saves a minute.
+    # One paper runs whole. To save time, the others stop at their first control.
     for paper in FIRST_CONTROL.keys() - {"olaniyi2013"}:
         notebook = read_notebook(paper, home / "notebooks")
         del notebook.cells[notebook.cells.index(tagged(notebook, "widget")[0]) + 1 :]
