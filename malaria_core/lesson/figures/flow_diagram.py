@@ -80,7 +80,9 @@ class _Sketch:
     def box(self, state: str, x: float, y: float) -> None:
         self.centres[state] = (x, y)
         colour = state_look(self.model, state, [state])[0]
-        outline = FancyBboxPatch(
+        # A patch belongs to one figure, and a panel may be drawn more than once.
+        outline = partial(
+            FancyBboxPatch,
             (x - self.half, y - _HALF),
             2 * self.half,
             2 * _HALF,
@@ -89,7 +91,7 @@ class _Sketch:
             edgecolor=colour,
             linewidth=1.5,
         )
-        self.steps.append(partial(Axes.add_patch, p=outline))
+        self.steps.append(lambda ax: ax.add_patch(outline()))
         text, size = self.names[state]
         self.write(x, y, text, va="center", fontsize=size)
 
