@@ -7,6 +7,7 @@ import json
 import os
 import secrets
 import shutil
+import socket
 import statistics
 import subprocess
 import sys
@@ -70,6 +71,11 @@ def in_the_book(page: Page, folder: Path) -> list[float]:
     return delays
 
 
+def is_listening(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
 @contextmanager
 def jupyterlab(folder: Path) -> Iterator[str]:
     """The address of a notebook, with {} for its name."""
@@ -88,7 +94,10 @@ def jupyterlab(folder: Path) -> Iterator[str]:
     try:
         while not (found := [f for f in folder.glob("jpserver-*.json") if f.stat().st_size]):
             time.sleep(0.2)
-        yield f"{json.loads(found[0].read_text())['url']}doc/tree/{{}}.ipynb?token={token}"
+        about = json.loads(found[0].read_text())
+        while not is_listening(about["port"]):
+            time.sleep(0.2)
+        yield f"{about['url']}doc/tree/{{}}.ipynb?token={token}"
     finally:
         server.terminate()
         server.wait(60)

@@ -4,6 +4,7 @@ import json
 import os
 import secrets
 import shlex
+import socket
 import subprocess
 import urllib.error
 import urllib.request
@@ -30,6 +31,11 @@ SETTINGS = {
     "notebook-extension/tracker": {"windowingMode": "none"},
     "apputils-extension/notification": {"fetchNews": "false", "checkForUpdates": False},
 }
+
+
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 @pytest.fixture(scope="module")
@@ -73,11 +79,10 @@ def lab(tmp_path_factory, browser):
     )
     try:
         wait_until(lambda: any(file.stat().st_size for file in home.glob("run/jpserver-*.json")))
-        yield (
-            json.loads(next(home.glob("run/jpserver-*.json")).read_text())["url"],
-            token,
-            home / "notebooks",
-        )
+        about = json.loads(next(home.glob("run/jpserver-*.json")).read_text())
+        # The server writes that file before it listens.
+        wait_until(lambda: is_listening(about["port"]))
+        yield about["url"], token, home / "notebooks"
     finally:
         server.terminate()
         server.wait(60)
